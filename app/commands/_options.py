@@ -1,0 +1,105 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import hbtlab
+from hbtlab.core.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from hbtlab.printer import Printer
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and all else to stderr.")]
+Recipe = Annotated[Path, Argument(help="What to measure.", show_default=False)]
+StationFile = Annotated[Path, Argument(help="What is wired to what.", show_default=False)]
+Station = Annotated[Path | None, Option(help="What is wired to what.")]
+Trace = Annotated[Path | None, Option(help="Log all bus traffic to this new file.")]
+Card = Annotated[
+    str | None,
+    Option(
+        "--sim", metavar="CARD", help="Simulate: a SPICE file, or a shipped card such as sige-hs."
+    ),
+]
+Engine = Annotated[str | None, Option(help="builtin or ngspice. Default: builtin where it can.")]
+Seed = Annotated[int | None, Option(help="The same seed gives the same run.")]
+Speed = Annotated[float | None, Option(help="Times real time.")]
+Device = Annotated[str | None, Option(help="The model or subcircuit, where CARD has several.")]
+Corner = Annotated[str | None, Option(help="The .lib section of CARD.")]
+Parameters = Annotated[
+    list[str] | None, Option("--param", metavar="NAME=VALUE", help="An instance parameter.")
+]
+Faults = Annotated[
+    list[str] | None, Option("--fault", metavar="NAME[:INSTRUMENT[:AFTER]]", help="Inject a fault.")
+]
+Paths = Annotated[list[Path], Argument(help="Runs, files or folders.", show_default=False)]
+Methods = Annotated[list[str] | None, Option("--method", metavar="ID", help="Only this method.")]
+Open = Annotated[Path | None, Option("--open", help="The open dummy's file.")]
+Short = Annotated[Path | None, Option("--short", help="The short dummy's file.")]
+Sensitivity = Annotated[
+    str | None, Option("--dvbe-dt", help='Such as "-1.2 mV/K": gives Rth from one temperature.')
+]
+Inputs = Annotated[
+    list[str] | None,
+    Option(
+        "--given", metavar="NAME=VALUE", help='What the data lack, such as re="2.4 ohm +- 5 %".'
+    ),
+]
+
+
+def make_printer(json: bool) -> "Printer":
+    from hbtlab.printer import Printer
+
+    return Printer(json)
+
+
+def assignments(given: list[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for assignment in given:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f'--given: {quoted(assignment)} is not like re="2.4 ohm".')
+        if name in values:
+            raise InputError(f"--given: {quoted(name)} is given twice.")
+        values[name] = text
+    return values
+
+
+def simulation(
+    card: str | None,
+    engine: str | None,
+    seed: int | None,
+    speed: float | None,
+    device: str | None,
+    corner: str | None,
+    parameters: list[str] | None,
+    faults: list[str] | None,
+) -> "hbtlab.Simulation | None":
+    from hbtlab.models.netlist import spice_number
+
+    if card is None:
+        # Somebody who forgot --sim must not find the real station running.
+        flags = ("--engine", "--seed", "--speed", "--device", "--corner", "--param", "--fault")
+        for flag, value in zip(
+            flags, (engine, seed, speed, device, corner, parameters, faults), strict=True
+        ):
+            if value not in (None, []):
+                raise InputError(f"{flag} belongs to a dry run. Add --sim CARD, or leave it out.")
+        return None
+    values = {}
+    for assignment in parameters or ():
+        name, _, text = assignment.partition("=")
+        if (number := spice_number(text.strip())) is None:
+            raise InputError(f"--param: {quoted(assignment)} is not like nx=8 or le=0.9u.")
+        values[name.strip()] = number
+    return hbtlab.Simulation(
+        card,
+        engine=engine and engine.lower(),  # type: ignore[arg-type]  # Checked on use.
+        seed=seed or 0,
+        speed=speed,
+        device=device,
+        corner=corner,
+        parameters=values,
+        faults=faults or (),
+    )
