@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hbtlab.extraction.plot import Plot
+
 UNITS = {
     "rth0": "K/W",
     "zeta_rth": "",
@@ -49,6 +51,10 @@ class Estimate:
     basis: str = ""  # For people: the window that was fitted, and how well.
     trusted: bool = True  # False once anything casts doubt on it.
     recommended: bool = False  # The best trusted one for this quantity and these conditions.
+    # What it was read from. Several estimates may share a plot.
+    plots: tuple[Plot, ...] = field(default=(), compare=False, repr=False)
+    # The model that it is part of, for programs.
+    fitted: object = field(default=None, compare=False, repr=False)
 
     @property
     def unit(self) -> str:
@@ -60,6 +66,9 @@ class Estimate:
 
     def noting(self, *warnings: str) -> "Estimate":
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
+    def showing(self, *plots: Plot) -> "Estimate":
+        return replace(self, plots=(*self.plots, *plots))
 
     def doubting(self, *causes: str) -> "Estimate":
         """With any cause, the estimate can no longer be recommended."""

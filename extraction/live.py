@@ -46,7 +46,10 @@ class Extraction:
         self._given = given or Given()
         self._shown = find_methods(methods)
         # Methods that were not asked for still work for those that borrow from them.
-        self._methods = all_methods() if any(m.borrows for m in self._shown) else self._shown
+        lending = any(method.borrows for method in self._shown)
+        self._methods = [
+            m for m in all_methods() if m in self._shown or (lending and not m.on_request)
+        ]
         self._batches: list[_Batch] = []
         self._dummies: list[Record] = []
         self._references: dict[int | None, Record] = {}  # The latest of each touchdown.
@@ -56,6 +59,7 @@ class Extraction:
         self._obstacles: dict[str, str] = {}  # By method
 
     def add(self, record: Record) -> None:
+        record = record.as_npn()
         if record.reference:
             self._compare(record)
         elif record.target is not Target.DEVICE:

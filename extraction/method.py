@@ -9,7 +9,7 @@ from hbtlab.core.errors import InputError, quoted, suggest
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.data.record import Record
 from hbtlab.extraction import methods
-from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.estimate import UNITS, Estimate
 from hbtlab.extraction.inputs import Input
 
 
@@ -40,6 +40,7 @@ class Method:
     lends: tuple[str, ...] = ()
     shown: bool = True
     obstacle: Callable[[Record], str | None] | None = None
+    on_request: bool = False
 
 
 _METHODS: dict[str, Method] = {}
@@ -58,6 +59,8 @@ def method(
     lends: tuple[str, ...] = (),
     shown: bool = True,
     obstacle: Callable[[Record], str | None] | None = None,
+    gives: Mapping[str, str] | None = None,
+    on_request: bool = False,
 ) -> Callable[[Function], Function]:
     """Registers a method. It is called with one transistor's records, corrected and unflagged.
 
@@ -72,6 +75,9 @@ def method(
     else the user's value, else a result for another structure of the die. A method that borrows
     passes on only the quantities in `lends`, which must not lead in a circle. One that is not
     `shown` works for borrowers alone.
+
+    `gives` holds the SI unit of each quantity that it introduces. One that is `on_request` runs
+    only where it is named.
     """
 
     def register(function: Function) -> Function:
@@ -88,7 +94,9 @@ def method(
             lends,
             shown,
             obstacle,
+            on_request,
         )
+        UNITS.update(gives or {})
         return function
 
     return register
@@ -100,9 +108,11 @@ def all_methods() -> list[Method]:
 
 
 def find_methods(names: Iterable[str] = ()) -> list[Method]:
-    """The named methods, or all that are shown."""
+    """The named methods, or all that are shown and need no request."""
     shown = {method.name: method for method in all_methods() if method.shown}
     wanted = {name.strip().lower().replace("_", "-") for name in names}
     for name in sorted(wanted - shown.keys()):
         raise InputError(f"No method is called {quoted(name)}. {suggest(name, shown)}")
-    return [shown[name] for name in sorted(wanted or shown)]
+    return [shown[name] for name in sorted(wanted)] or [
+        method for method in shown.values() if not method.on_request
+    ]

@@ -1,0 +1,1 @@
+"""The steps from measured data to a HICUM/L2 card."""
