@@ -23,6 +23,22 @@ class Geometry(Section):
         return f"spacing {units.show(self.spacing, 'm')}, length {units.show(self.length, 'm')}"
 
 
+class Emitter(Section):
+    """The emitter windows of a transistor, or of several in parallel."""
+
+    width: Length
+    length: Length
+    fingers: int = Field(1, ge=1, le=1000)
+
+    @property
+    def area(self) -> float:
+        return self.fingers * self.width * self.length
+
+    @property
+    def perimeter(self) -> float:
+        return 2 * self.fingers * (self.width + self.length)
+
+
 class Layout(Section):
     """Emitter fingers side by side, and a contact of their length along one side or both."""
 
@@ -54,6 +70,11 @@ def as_notes(geometry: Geometry, layouts: Mapping[str | None, Layout]) -> dict[s
 def geometry_of(record: Record) -> Geometry | None:
     noted = record.notes.get("geometry")
     return Geometry.model_construct(**noted) if noted else None
+
+
+def emitter_of(record: Record) -> Emitter | None:
+    noted = record.notes.get("emitter")
+    return Emitter.model_construct(**noted) if noted else None
 
 
 def layouts_of(record: Record) -> dict[str | None, Layout]:

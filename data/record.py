@@ -43,6 +43,8 @@ class Target(StrEnum):
     DEVICE = "device"
     OPEN = "open"
     SHORT = "short"
+    SHORT1 = "short1"  # The base line ends on ground, and the collector line is open.
+    SHORT2 = "short2"  # The other way round.
     THROUGH = "through"
     AIR = "air"  # Lifted probes: the standard on which a calibration is verified.
 
@@ -60,6 +62,17 @@ class Trace:
     def arrays(self) -> dict[str, Any]:
         names = ("forced", "voltage", "current", "status")
         return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Metered:
+    """What a capacitance meter read between two terminals, as a parallel C and G per point."""
+
+    high: str
+    low: str
+    frequency: float
+    capacitance: Floats
+    conductance: Floats
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,8 @@ class Record:
     calibration: str | None = None
     reference: bool = False  # A repeated point that watches the contact and the device.
     notes: Mapping[str, Any] = field(default_factory=dict)
+    cv: Metered | None = None
+    pnp: bool = False  # The signs are a pnp's own. Methods get `as_npn()`.
 
     @cached_property
     def size(self) -> int:
@@ -188,6 +203,8 @@ class Record:
                 good &= np.isfinite(array)
         if self.s is not None:
             good &= np.isfinite(self.s).all(axis=(1, 2, 3))
+        if self.cv is not None:
+            good &= np.isfinite(self.cv.capacitance)
         return good
 
     def in_compliance(self, terminal: str) -> bool:
@@ -202,4 +219,21 @@ class Record:
             name: replace(trace, **{key: array[points] for key, array in trace.arrays().items()})
             for name, trace in self.terminals.items()
         }
-        return replace(self, terminals=terminals, s=None if self.s is None else self.s[points])
+        cv = self.cv and replace(
+            self.cv,
+            capacitance=self.cv.capacitance[points],
+            conductance=self.cv.conductance[points],
+        )
+        s = None if self.s is None else self.s[points]
+        return replace(self, terminals=terminals, s=s, cv=cv)
+
+    def mirrored(self) -> "Record":
+        """The sweep of the complementary transistor: every DC sign is turned."""
+        terminals = {
+            name: replace(trace, **{k: 0.0 - a for k, a in trace.arrays().items() if k != "status"})
+            for name, trace in self.terminals.items()
+        }
+        return replace(self, terminals=terminals, pnp=not self.pnp)
+
+    def as_npn(self) -> "Record":
+        return self.mirrored() if self.pnp else self

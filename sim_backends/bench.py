@@ -225,6 +225,10 @@ class Bench:
             return Star(0, 0, 0, 0)
         if self.target is Target.SHORT:
             return Star(_METAL, _METAL, _METAL, 0 if rf else _METAL)
+        if self.target is Target.SHORT1:
+            return Star(_METAL, 0, _METAL, 0)
+        if self.target is Target.SHORT2:
+            return Star(0, _METAL, _METAL, 0)
         if self.target is Target.THROUGH:
             return Star(_METAL, _METAL, 0, 0)
         if self.structure:
