@@ -21,6 +21,7 @@ from hbtlab.instruments.station import Station, load_station
 from hbtlab.instruments.trace import Playback, tracing
 from hbtlab.result import Result
 from hbtlab.sequences.checkup import Checkup, check_station
+from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Listener, Operator
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.logbook import Logbook
@@ -54,12 +55,14 @@ def run(
     listener: Listener | None = None,
     operator: Operator = ask_at_console,
     trace: str | Path | None = None,
+    control: Control | None = None,
 ) -> Result:
     """Measures a recipe and stores the run in the folder `out`. With `sim` it is a dry run.
 
-    `listener` is called with each event, and `operator` with each job for a person.
+    `listener` is called with each event, and `operator` with each job for a person. Through
+    `control` another thread pauses or stops the run.
     """
-    return _run(load_recipe(recipe), Path(out), station, sim, listener, operator, trace)
+    return _run(load_recipe(recipe), Path(out), station, sim, listener, operator, trace, control)
 
 
 def demo(
@@ -68,12 +71,15 @@ def demo(
     seed: int = 0,
     speed: float | None = None,
     listener: Listener | None = None,
+    control: Control | None = None,
 ) -> Result:
     """The recipe that `init` writes, on a simulated station. Without `out` the run is not kept."""
     recipe = load_recipe(templates.document("recipe.yaml"))
     sim = Simulation(seed=seed, speed=speed)
     with tempfile.TemporaryDirectory(prefix="hbtlab-", ignore_cleanup_errors=True) as scratch:
-        result = _run(recipe, Path(out or scratch), None, sim, listener, ask_at_console, None)
+        result = _run(
+            recipe, Path(out or scratch), None, sim, listener, ask_at_console, None, control
+        )
     return result if out else replace(result, folder=None)
 
 
@@ -154,10 +160,11 @@ def _run(
     listener: Listener | None,
     operator: Operator,
     trace: str | Path | None,
+    control: Control | None = None,
 ) -> Result:
     require_free(out)
     with set_up("run", station, sim, operator, trace, recipe) as setup:
-        return carry_out(make_plan(recipe, setup.station), out, setup, listener)
+        return carry_out(make_plan(recipe, setup.station), out, setup, listener, control)
 
 
 def _probe(plan: Plan, setup: Setup, listener: Listener | None) -> Gummel:
@@ -165,8 +172,10 @@ def _probe(plan: Plan, setup: Setup, listener: Listener | None) -> Gummel:
         return Runner(plan, rack, Logbook(setup.clock, setup.operator, listener)).probe()
 
 
-def carry_out(plan: Plan, out: Path, setup: Setup, listener: Listener | None) -> Result:
-    book = Logbook(setup.clock, setup.operator, listener)
+def carry_out(
+    plan: Plan, out: Path, setup: Setup, listener: Listener | None, control: Control | None = None
+) -> Result:
+    book = Logbook(setup.clock, setup.operator, listener, control)
     if setup.simulated:
         setup.simulated.prepare(plan)
         for warning in setup.simulated.warnings:
@@ -185,10 +194,11 @@ def carry_out(plan: Plan, out: Path, setup: Setup, listener: Listener | None) ->
                     book.store.describe(
                         outcome=outcome, station_seconds=book.elapsed, touchdowns=runner.touchdowns
                     )
+    findings = runner.evaluation.findings()
     return Result(
-        runner.acquisition.findings.results,
-        runner.acquisition.findings.skipped,
-        runner.acquisition.findings.advice + (runner.pursuit.remarks if runner.pursuit else []),
+        findings.results,
+        findings.skipped,
+        findings.advice + (runner.pursuit.remarks if runner.pursuit else []),
         book.warnings,
         runner.acquisition.points,
         book.elapsed,

@@ -7,10 +7,8 @@ from dataclasses import replace
 from hbtlab.core import units
 from hbtlab.core.errors import RunError
 from hbtlab.data.record import TERMINALS, Record, Site, Target
-from hbtlab.extraction.estimate import Findings
-from hbtlab.extraction.live import Extraction
 from hbtlab.sequences.calibration import Calibration
-from hbtlab.sequences.events import Measured
+from hbtlab.sequences.evaluation import Evaluation
 from hbtlab.sequences.junction import PowerBound, power_bound
 from hbtlab.sequences.limits import LimitError, check_readings, compliances
 from hbtlab.sequences.logbook import Logbook
@@ -28,12 +26,11 @@ class Acquisition:
         plan: Plan,
         outputs: Outputs,
         mechanics: Mechanics,
-        extraction: Extraction,
+        evaluation: Evaluation,
         book: Logbook,
     ) -> None:
         self._plan, self._outputs, self._mechanics = plan, outputs, mechanics
-        self._extraction, self._book = extraction, book
-        self.findings = Findings()
+        self.evaluation, self._book = evaluation, book
         self.points = 0
         self.calibration: Calibration | None = None  # Of the probes that are mounted.
 
@@ -45,9 +42,10 @@ class Acquisition:
 
     def bound_at(self, structure: Structure, chuck: float) -> PowerBound:
         twins = [s for s in self._plan.structures if s is not structure and s.ipk == structure.ipk]
-        return power_bound(structure, chuck, self.findings.results, twins)
+        return power_bound(structure, chuck, self.evaluation.thermal(), twins)
 
     def measure(self, visit: Visit, sweep: Sweep) -> Record:
+        self._book.control.heed()
         self._book.show(f"{sweep.label} on {visit.pads}")
         self._mechanics.read_chuck()
         bound = self.bound(visit)
@@ -141,9 +139,7 @@ class Acquisition:
         if self._book.store:
             self._book.store.add(record)
         self.points += record.size
-        self._extraction.add(record)
-        self.findings = self._extraction.findings()
-        self._book.publish(Measured(record, self.findings))
+        self.evaluation.add(record)
         return record
 
     def chuck(self) -> str:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from hbtlab.core.clock import Clock
 from hbtlab.core.errors import RunError
 from hbtlab.data.store import RunStore
+from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Event, Listener, Operator, Progress, Prompt, Warned
 
 Account = Literal["chuck", "dc", "rf", "prober", "operator"]
@@ -18,8 +19,14 @@ log = logging.getLogger(__name__)
 
 
 class Logbook:
-    def __init__(self, clock: Clock, operator: Operator, listener: Listener | None) -> None:
-        self.clock = clock
+    def __init__(
+        self,
+        clock: Clock,
+        operator: Operator,
+        listener: Listener | None,
+        control: Control | None = None,
+    ) -> None:
+        self.clock, self.control = clock, control or Control()
         self.store: RunStore | None = None
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = defaultdict(float)  # Station time by account.

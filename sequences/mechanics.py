@@ -118,6 +118,7 @@ class Mechanics:
                     f"{units.show_duration(rule.timeout)}; it reads {found}. Check its "
                     "controller, or widen `settling:` in the station file."
                 )
+            self._book.control.heed()
             clock.sleep(_POLL)
 
     def read_chuck(self) -> None:

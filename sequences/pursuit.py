@@ -200,7 +200,7 @@ class Pursuit:
     def _estimates(self) -> list[Estimate]:
         return [
             estimate
-            for estimate in self._acquisition.findings.results
+            for estimate in self._acquisition.evaluation.findings().results
             if estimate.quantity == "rth0"
             and estimate.conditions.get("structure") == self._structure.name
         ]
@@ -231,7 +231,11 @@ class Pursuit:
         reached = f"The run reached {_percent(_width(best))}" if best else "No rth0 is recommended"
         if self._obstacle is None:
             doubt = "the fit's own warnings say why"
-            skips = [s.reason for s in self._acquisition.findings.skipped if s.method == "joint"]
+            skips = [
+                s.reason
+                for s in self._acquisition.evaluation.findings().skipped
+                if s.method == "joint"
+            ]
             return f"{doubt if self._estimates() or not skips else skips[0]}. {reached}."
         if self._choice and self._choice.obstacle == self._obstacle and self._choice.best < 1:
             reached += f", and about {_percent(self._choice.best)} is the best that can be had"

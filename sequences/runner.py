@@ -17,6 +17,7 @@ from hbtlab.instruments.roles import Chuck
 from hbtlab.sequences import touchdown
 from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.calibration import Calibrator
+from hbtlab.sequences.evaluation import Evaluation
 from hbtlab.sequences.events import Warned
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.interrupts import interruptible
@@ -38,9 +39,11 @@ class Runner:
         self.plan, self.book, self._rack = plan, book, rack
         self._outputs = Outputs(rack, plan.station)
         self._mechanics = Mechanics(rack, plan.station, self._outputs, book)
-        extraction = Extraction(Given(plan.station.accuracy))
-        self.acquisition = Acquisition(plan, self._outputs, self._mechanics, extraction, book)
-        self.pursuit = plan.steered and Pursuit(plan, self.acquisition, book, self._dew_point)
+        self.evaluation = Evaluation(Extraction(Given(plan.station.accuracy)), book)
+        self.acquisition = Acquisition(plan, self._outputs, self._mechanics, self.evaluation, book)
+        self.pursuit = (
+            Pursuit(plan, self.acquisition, book, self._dew_point) if plan.steered else None
+        )
         self._calibrators = {
             name: Calibrator(
                 analyzer, cast(AnalyzerConnection, rack.drivers[name].settings).power, book
@@ -88,7 +91,7 @@ class Runner:
     def _safely(self) -> Iterator[None]:
         """Whatever happens inside, the outputs go off and are read back as off."""
         finished = False
-        with interruptible() as interrupts:
+        with closing(self.evaluation), interruptible() as interrupts:
             try:
                 try:
                     self._take_over()

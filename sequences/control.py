@@ -1,0 +1,38 @@
+"""Lets another thread pause a run, or stop it safely."""
+
+import threading
+
+_POLL = 0.1  # s. On Windows, Ctrl-C does not end an endless wait.
+
+
+class Control:
+    """A run heeds it between sweeps and while it waits, when no terminal is biased."""
+
+    def __init__(self) -> None:
+        self._running, self._stopped = threading.Event(), threading.Event()
+        self._running.set()
+
+    @property
+    def paused(self) -> bool:
+        return not self._running.is_set()
+
+    @property
+    def stopped(self) -> bool:
+        return self._stopped.is_set()
+
+    def pause(self) -> None:
+        self._running.clear()
+
+    def resume(self) -> None:
+        self._running.set()
+
+    def stop(self) -> None:
+        """The run ends as after Ctrl-C: the outputs go off, and it raises KeyboardInterrupt."""
+        self._stopped.set()
+
+    def heed(self) -> None:
+        """For the run: returns once it may go on."""
+        while not (self.stopped or self._running.wait(_POLL)):
+            pass
+        if self.stopped:
+            raise KeyboardInterrupt
