@@ -65,7 +65,7 @@ class Extraction:
         elif record.target is not Target.DEVICE:
             self._dummies.append(record)
             for batch in self._batches:
-                if record.s is None or batch.method.rf:
+                if record.s is None or batch.method.rf or batch.method.dummies:
                     batch.answer = None
         elif (usable := record.where(record.good)).size:  # Flagged points stay out of every fit.
             self._unchecked.append(usable)
@@ -189,12 +189,13 @@ class Extraction:
     def _answer(self, batch: _Batch) -> list[Estimate] | Skipped:
         method = batch.method
         doubts = [self._doubts[record] for record in batch.records if record in self._doubts]
+        remarks: list[str] = []
+        dummies = [d for d in self._dummies if d.s is not None] if method.dummies else []
+        given = replace(self._given, inputs=batch.inputs, dummies=dummies)
         try:
             with np.errstate(all="ignore"):
-                records = list(self._corrected(batch, doubts))
-                estimates = list(
-                    method.function(records, replace(self._given, inputs=batch.inputs))
-                )
+                records = list(self._corrected(batch, doubts, remarks))
+                estimates = list(method.function(records, given))
         except NotApplicable as reason:
             return Skipped(method.name, str(reason), batch.conditions)
         except Exception as error:  # A fault in a method must not end a night's measurement.
@@ -205,18 +206,18 @@ class Extraction:
             for e in estimates
             if all(map(math.isfinite, (e.value, *(e.interval or ()))))
         ]
-        return [estimate.doubting(*doubts) for estimate in answer] or Skipped(
+        return [e.doubting(*doubts).noting(*remarks) for e in answer] or Skipped(
             method.name, "the data fix no value", batch.conditions
         )
 
-    def _corrected(self, batch: _Batch, doubts: list[str]) -> Iterator[Record]:
+    def _corrected(self, batch: _Batch, doubts: list[str], remarks: list[str]) -> Iterator[Record]:
         leads: dict[str | None, dict[str, float] | None] = {}
         for record in batch.records:
             if record.leads is None:
                 if record.probing not in leads:
                     leads[record.probing] = latest_leads(self._dummies, record.probing)
                 record = replace(record, leads=leads[record.probing])
-            if batch.method.rf:
+            if batch.method.rf and not batch.method.dummies:
                 try:
                     record = deembed(record, self._dummies)
                 except NoDummy as cause:
@@ -224,6 +225,8 @@ class Extraction:
                         f"The pads were not de-embedded: {cause}. "
                         "Name the dummies with --open and --short."
                     )
+                doubts += filter(None, [record.notes.get("doubt")])
+                remarks += filter(None, [record.notes.get("remark")])
             yield record
 
 

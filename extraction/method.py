@@ -21,6 +21,7 @@ class Given:
     dvbe_dt: float | None = None  # V/K, at forced base current
     # By quantity. A method sees those that it borrows, as far as anybody knows them.
     inputs: Mapping[str, Input] = field(default_factory=dict)
+    dummies: Sequence[Record] = ()  # Those with S-parameters, for a method that asks for them.
 
 
 Function: TypeAlias = Callable[[Sequence[Record], Given], Iterable[Estimate]]
@@ -41,6 +42,8 @@ class Method:
     shown: bool = True
     obstacle: Callable[[Record], str | None] | None = None
     on_request: bool = False
+    source: str = ""
+    dummies: bool = False
 
 
 _METHODS: dict[str, Method] = {}
@@ -61,15 +64,18 @@ def method(
     obstacle: Callable[[Record], str | None] | None = None,
     gives: Mapping[str, str] | None = None,
     on_request: bool = False,
+    source: str = "",
+    dummies: bool = False,
 ) -> Callable[[Function], Function]:
     """Registers a method. It is called with one transistor's records, corrected and unflagged.
 
     `needs` says in words what `takes` looks for. `obstacle` sees the sweeps that have no unflagged
     point, and may give a better reason why nothing came.
 
-    With `rf` the records are de-embedded. Of two trusted estimates of one quantity, that of the
-    lower `rank` is recommended. Without `per_structure` it gets all structures of a die at once,
-    and its estimates name their own.
+    With `rf` the records are de-embedded. With `dummies` they never are, and the method finds the
+    dummies in `Given.dummies`. Of two trusted estimates of one quantity, that of the lower `rank`
+    is recommended. Without `per_structure` it gets all structures of a die at once, and its
+    estimates name their own.
 
     The quantities in `borrows` arrive in `Given.inputs`: a trusted result for the same structure,
     else the user's value, else a result for another structure of the die. A method that borrows
@@ -77,7 +83,7 @@ def method(
     `shown` works for borrowers alone.
 
     `gives` holds the SI unit of each quantity that it introduces. One that is `on_request` runs
-    only where it is named.
+    only where it is named. `source` cites it: authors, title, equation.
     """
 
     def register(function: Function) -> Function:
@@ -95,6 +101,8 @@ def method(
             shown,
             obstacle,
             on_request,
+            source,
+            dummies,
         )
         UNITS.update(gives or {})
         return function

@@ -1,5 +1,7 @@
 """Hands each stored sweep to the extraction, and tells the listeners."""
 
+from collections.abc import Iterable
+
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, Findings
 from hbtlab.extraction.live import Extraction
@@ -16,6 +18,12 @@ class Evaluation:
         self._extraction.add(record)
         self._findings = self._extraction.findings()
         self._book.publish(Measured(record, self._findings))
+
+    def restore(self, records: Iterable[Record]) -> None:
+        """Takes the sweeps of an interrupted run, with no event for each."""
+        for record in records:
+            self._extraction.add(record)
+        self._findings = self._extraction.findings()
 
     def thermal(self) -> list[Estimate]:
         """What guards the junction. It depends on the records alone, never on timing."""
