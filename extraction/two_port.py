@@ -1,0 +1,76 @@
+"""Conversions and gains of two-ports. Matrices are the last two axes of an array of any shape."""
+
+from collections.abc import Callable
+
+import numpy as np
+from skrf import network
+
+from hbtlab.core.arrays import Complexes, Floats
+from hbtlab.core.physics import Z0
+
+
+def y_of(s: Complexes) -> Complexes:
+    return _converted(network.s2y, s)
+
+
+def s_of(y: Complexes) -> Complexes:
+    return _converted(network.y2s, y)
+
+
+def _converted(conversion: Callable[..., Complexes], matrices: Complexes) -> Complexes:
+    """All biases in one call, since scikit-rf is slow to call. It raises on NaN."""
+    known = np.isfinite(matrices).all(axis=(-2, -1))
+    result = np.full(matrices.shape, np.nan, dtype=complex)
+    if known.any():
+        result[known] = conversion(matrices[known], Z0)
+    return result
+
+
+def elements(matrices: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+    """The elements 11, 12, 21 and 22."""
+    return matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 0], matrices[..., 1, 1]
+
+
+def from_elements(m11: Complexes, m12: Complexes, m21: Complexes, m22: Complexes) -> Complexes:
+    return np.stack([m11, m12, m21, m22], axis=-1).reshape(*m11.shape, 2, 2)
+
+
+def inverse(matrices: Complexes) -> Complexes:
+    """Z from Y, or Y from Z. A singular matrix gives no number, and spoils none of the others."""
+    a, b, c, d = elements(matrices)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return from_elements(d, -b, -c, a) / (a * d - b * c)[..., None, None]
+
+
+def in_series(y: Complexes, z: Complexes) -> Complexes:
+    """inv(inv(y) + z), in a form that also holds where y is singular."""
+    total: Complexes = inverse(np.eye(2) + y @ z) @ y
+    return total
+
+
+def h21(y: Complexes) -> Floats:
+    """The magnitude of the current gain into a short."""
+    gain: Floats = np.abs(y[..., 1, 0] / y[..., 0, 0])
+    return gain
+
+
+def unilateral_gain(y: Complexes) -> Floats:
+    """Mason's U. It is NaN where noise or a resonance makes it negative."""
+    y11, y12, y21, y22 = elements(y)
+    losses = 4 * (y11.real * y22.real - y12.real * y21.real)
+    gain: Floats = np.abs(y21 - y12) ** 2 / np.where(losses > 0, losses, np.nan)
+    return gain
+
+
+def stability(y: Complexes) -> Floats:
+    """Rollett's k."""
+    y11, y12, y21, y22 = elements(y)
+    k: Floats = (2 * y11.real * y22.real - (y12 * y21).real) / np.abs(y12 * y21)
+    return k
+
+
+def maximum_gain(y: Complexes) -> Floats:
+    """The maximum available gain where k > 1, and else the maximum stable gain."""
+    k = np.maximum(stability(y), 1.0)
+    gain: Floats = np.abs(y[..., 1, 0] / y[..., 0, 1]) / (k + np.sqrt(k**2 - 1))
+    return gain
