@@ -15,6 +15,7 @@ from hbtlab.core.clock import Clock, SimulatedClock, WallClock
 from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError, RunError
 from hbtlab.data.store import RunStore, read_run, require_free
+from hbtlab.extraction.estimate import Estimate
 from hbtlab.instruments.driver import Tracer
 from hbtlab.instruments.rack import Emulation, Rack, connected
 from hbtlab.instruments.station import Station, load_station
@@ -28,7 +29,7 @@ from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.planner import Plan, make_plan
 from hbtlab.sequences.recipe import Recipe, load_recipe
 from hbtlab.sequences.runner import Runner
-from hbtlab.sequences.verdict import Verdict, limit_hits, overheating
+from hbtlab.sequences.verdict import Truths, Verdict, limit_hits, overheating
 from hbtlab.simulation import SimulatedStation, Simulation, Yaml, as_simulation, station_or_default
 from hbtlab.views.prompt import ask_at_console
 
@@ -203,7 +204,7 @@ def carry_out(
         runner.acquisition.points,
         book.elapsed,
         out,
-        _verdict(setup.simulated, plan, book, out) if setup.simulated else None,
+        _verdict(setup.simulated, plan, book, out, findings.results) if setup.simulated else None,
     )
 
 
@@ -231,7 +232,9 @@ def _provenance(station: Station, recipe: Recipe | None) -> dict[str, Any]:
     }
 
 
-def _verdict(simulated: SimulatedStation, plan: Plan, book: Logbook, out: Path) -> Verdict:
+def _verdict(
+    simulated: SimulatedStation, plan: Plan, book: Logbook, out: Path, results: list[Estimate]
+) -> Verdict:
     ledger = simulated.bench.ledger
     destroyed = [f"the transistor was destroyed: {ledger.destroyed}"] if ledger.destroyed else []
     return Verdict(
@@ -240,5 +243,5 @@ def _verdict(simulated: SimulatedStation, plan: Plan, book: Logbook, out: Path) 
         ledger.peaks["power"],
         limit_hits(read_run(out)),
         destroyed + overheating(ledger.peaks["tj"], plan) + list(dict.fromkeys(ledger.abuses)),
-        simulated.truth,
+        Truths(simulated.truth, results),
     )

@@ -1,58 +1,44 @@
-"""The run store: one SQLite file in the run's folder. docs/files.md describes the format."""
+"""The run store: one SQLite file in the run's folder. docs/runs.md describes the format."""
 
-import json
 import sqlite3
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from hbtlab.core.arrays import Complexes
 from hbtlab.core.errors import InputError, RunError
-from hbtlab.data.record import Drive, Record, Site, Target, Trace
+from hbtlab.data.following import Entry as Entry
+from hbtlab.data.following import Follower
+from hbtlab.data.packing import as_json, checksum, pack
+from hbtlab.data.points import PointWriter, read_points
+from hbtlab.data.record import Record
+from hbtlab.data.run_file import APPLICATION_ID, format_of, hold, lock_path, run_file
+from hbtlab.data.run_file import FILE_NAME as FILE_NAME
+from hbtlab.data.run_file import FORMAT_VERSION as FORMAT_VERSION
 
-FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x4842544C  # "HBTL"
-
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE journal (id INTEGER PRIMARY KEY, time REAL, kind TEXT NOT NULL, body TEXT NOT NULL);
-CREATE TABLE sweeps (id INTEGER PRIMARY KEY, header TEXT NOT NULL, checksum INTEGER NOT NULL);
-CREATE TABLE arrays (
-    sweep INTEGER NOT NULL REFERENCES sweeps, name TEXT NOT NULL, data BLOB NOT NULL,
-    PRIMARY KEY (sweep, name)
-);
-COMMIT;
-"""
-_PLAIN_FIELDS = (
-    "temperature",
-    "chuck_reading",
-    "time",
-    "deembedded",
-    "leads",
-    "label",
-    "probing",
-    "touchdown",
-    "calibration",
-    "reference",
-    "notes",
+# A new run goes through all of these, and an older one through those that it lacks.
+_FORMATS = (
+    f"""
+    PRAGMA application_id = {APPLICATION_ID};
+    CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY, time REAL, kind TEXT NOT NULL, body TEXT NOT NULL
+    );
+    CREATE TABLE sweeps (id INTEGER PRIMARY KEY, header TEXT NOT NULL, checksum INTEGER NOT NULL);
+    CREATE TABLE arrays (
+        sweep INTEGER NOT NULL REFERENCES sweeps, name TEXT NOT NULL, data BLOB NOT NULL,
+        PRIMARY KEY (sweep, name)
+    );
+    """,
+    """
+    ALTER TABLE journal ADD COLUMN written TEXT;
+    ALTER TABLE sweeps ADD COLUMN written TEXT;
+    """,
 )
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A line of the journal: a request, a question and its answer, a warning."""
-
-    time: float
-    kind: str
-    body: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -62,63 +48,8 @@ class StoredRun:
     records: list[Record]
 
 
-def require_free(folder: Path) -> None:
-    """A run is never overwritten."""
-    try:
-        taken, is_file = (folder / FILE_NAME).exists(), folder.exists() and not folder.is_dir()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot store a run here ({error.strerror}).") from None
-    if taken:
-        raise InputError(f"{folder}: already holds a run. Choose another folder.")
-    if is_file:
-        raise InputError(f"{folder}: this is a file. A run needs a folder of its own.")
-
-
-class RunStore:
-    """Writes a new run. Every call is on the disk when it returns."""
-
-    def __init__(self, folder: Path) -> None:
-        require_free(folder)
-        self.folder = folder
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / FILE_NAME).touch(exist_ok=False)
-            self._db = sqlite3.connect(folder / FILE_NAME, timeout=60)
-            # The default rollback journal stays: WAL does not work on network shares.
-            self._db.execute("PRAGMA synchronous = FULL")
-            self._db.executescript(_SCHEMA)
-        except (OSError, ValueError, sqlite3.Error) as error:
-            cause = getattr(error, "strerror", error)
-            raise InputError(f"{folder}: cannot store a run here ({cause}).") from None
-
-    def describe(self, **about: Any) -> None:
-        with self._transaction():
-            rows = [(key, _json(value)) for key, value in about.items()]
-            self._db.executemany("INSERT OR REPLACE INTO about VALUES (?, ?)", rows)
-
-    def log(self, time: float, kind: str, body: Mapping[str, Any]) -> None:
-        with self._transaction():
-            row = (float(time), kind, _json(body))
-            self._db.execute("INSERT INTO journal (time, kind, body) VALUES (?, ?, ?)", row)
-
-    def add(self, record: Record) -> None:
-        header, arrays = _pack(record)
-        with self._transaction():
-            row = (header, _checksum(header, arrays))
-            sweep = self._db.execute("INSERT INTO sweeps VALUES (NULL, ?, ?)", row).lastrowid
-            rows = [(sweep, name, data) for name, data in arrays.items()]
-            self._db.executemany("INSERT INTO arrays VALUES (?, ?, ?)", rows)
-
-    def close(self) -> None:
-        self._db.close()
-
-    @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        try:
-            with self._db:
-                yield
-        except sqlite3.Error as error:
-            raise RunError(f"{self.folder}: cannot write to the run ({error}).") from None
+def wall_time() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 def is_run(path: Path) -> bool:
@@ -127,100 +58,163 @@ def is_run(path: Path) -> bool:
 
 def read_run(path: Path) -> StoredRun:
     """Everything in a run, given its folder or its file."""
-    file = path / FILE_NAME if path.is_dir() else path
-    if not file.is_file():
-        raise InputError(f"{path}: no run is stored here.")
+    news = Follower(path).poll()
+    return StoredRun(news.about, news.journal, [*news.records, *filter(None, [news.partial])])
+
+
+def require_free(folder: Path) -> None:
+    """A run is never overwritten."""
     try:
-        with closing(sqlite3.connect(file, timeout=10)) as db:
-            db.execute("BEGIN")  # One snapshot, even while the run is being written.
-            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-                raise InputError(f"{file}: this is not an hbtlab run.")
-            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{file}: run format {version} is newer than this hbtlab, which reads up "
-                    f"to format {FORMAT_VERSION}. Update hbtlab."
-                )
-            return _read(db)
-    except (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"{file}: the run is damaged or unreadable ({error}).") from None
-
-
-def _read(db: sqlite3.Connection) -> StoredRun:
-    arrays: dict[int, dict[str, bytes]] = {}
-    for sweep, name, data in db.execute("SELECT sweep, name, data FROM arrays"):
-        arrays.setdefault(sweep, {})[name] = data
-    journal = db.execute("SELECT time, kind, body FROM journal ORDER BY id")
-    records = []
-    for sweep, header, checksum in db.execute(
-        "SELECT id, header, checksum FROM sweeps ORDER BY id"
-    ):
-        blobs = arrays.pop(sweep, {})
-        if _checksum(header, blobs) != checksum:
-            raise ValueError(f"sweep {sweep} fails its checksum")
-        records.append(_unpack(header, blobs))
-    if arrays:
-        raise ValueError(f"sweep {next(iter(arrays))} has lost its header")
-    return StoredRun(
-        {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM about")},
-        [Entry(time, kind, dict(json.loads(body))) for time, kind, body in journal],
-        records,
-    )
-
-
-def _json(value: object) -> str:
-    def plain(item: object) -> object:
-        if isinstance(item, np.generic | np.ndarray):
-            return item.tolist()
-        # A note of an odd type must not cost the sweep that it came with.
-        return dict(item) if isinstance(item, Mapping) else str(item)
-
-    return json.dumps(value, default=plain)
-
-
-def _checksum(header: str, blobs: dict[str, bytes]) -> int:
-    parts = (name.encode() + blobs[name] for name in sorted(blobs))
-    return zlib.crc32(header.encode() + b"".join(parts))
-
-
-def _dtype(name: str) -> str:
-    return "<c16" if name == "s" else "<i4" if name.endswith(".status") else "<f8"
-
-
-def _pack(record: Record) -> tuple[str, dict[str, bytes]]:
-    header = {name: getattr(record, name) for name in _PLAIN_FIELDS} | {
-        "site": record.site.conditions(),
-        "target": record.target,
-        "drives": {name: trace.drive for name, trace in record.terminals.items()},
-    }
-    arrays = {
-        f"{terminal}.{name}": array
-        for terminal, trace in record.terminals.items()
-        for name, array in trace.arrays().items()
-    }
-    if record.s is not None:
-        arrays |= {"frequency": record.frequency, "s": record.s}
-    blobs = {name: np.asarray(array, _dtype(name)).tobytes() for name, array in arrays.items()}
-    return _json(header), blobs
-
-
-def _unpack(text: str, blobs: dict[str, bytes]) -> Record:
-    header = json.loads(text)
-    arrays: dict[str, Any] = {
-        name: np.frombuffer(bytearray(b), _dtype(name)) for name, b in blobs.items()
-    }
-    terminals = {
-        terminal: Trace(
-            Drive(drive),
-            *(arrays.get(f"{terminal}.{n}") for n in ("forced", "voltage", "current", "status")),
+        taken, is_file = (folder / FILE_NAME).exists(), folder.exists() and not folder.is_dir()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot store a run here ({error.strerror}).") from None
+    if taken:
+        raise InputError(
+            f"{folder}: already holds a run. Choose another folder, or go on with `hbtlab resume`."
         )
-        for terminal, drive in header["drives"].items()
-    }
-    frequency = arrays.get("frequency")
-    return Record(
-        terminals,
-        site=Site(**header["site"]),
-        target=Target(header["target"]),
-        frequency=frequency,
-        s=None if frequency is None else arrays["s"].reshape(-1, len(frequency), 2, 2),
-        **{name: header[name] for name in _PLAIN_FIELDS},
-    )
+    if is_file:
+        raise InputError(f"{folder}: this is a file. A run needs a folder of its own.")
+
+
+class RunStore:
+    """The one writer of a run. Unless it says otherwise, a call is on the disk when it returns."""
+
+    def __init__(
+        self, folder: Path, about: Mapping[str, Any] | None = None, *, existing: bool = False
+    ) -> None:
+        """Makes a run that `about` describes, or adds to an `existing` one."""
+        if not existing:
+            require_free(folder)
+        self._file = run_file(folder) if existing else folder / FILE_NAME
+        self.folder = self._file.parent
+        self._points, self._turn = PointWriter(self._file), threading.RLock()
+        self._waiting: list[tuple[Any, ...]] = []  # Journal entries for the next commit.
+        self._closed = self._done = False
+        try:
+            with ExitStack() as stack:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                self._lock = stack.enter_context(closing(hold(self._file)))
+                if not existing:
+                    self._create(about or {})
+                self._db = stack.enter_context(closing(self._connect()))
+                _upgrade(self._db, format_of(self._db, self._file))
+                self._sweeps, self._entries = (
+                    self._db.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchone()[0]
+                    for table in ("sweeps", "journal")
+                )
+                if (points := read_points(self._file)) and points[0] == self._sweeps + 1:
+                    self.add(points[1])
+                stack.pop_all()
+        except (OSError, ValueError, sqlite3.Error) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"{folder}: cannot store a run here ({cause}).") from None
+
+    def _create(self, about: Mapping[str, Any]) -> None:
+        """Under another name first, so that a run is either absent or can be resumed."""
+        require_free(self.folder)
+        draft = self._file.with_suffix(".draft")
+        draft.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as db:
+            db.execute("PRAGMA journal_mode = MEMORY")
+            _upgrade(db, 0)
+            with db:
+                db.executemany("INSERT INTO about VALUES (?, ?)", _rows(about))
+        self._points.close(stored=0)
+        draft.rename(self._file)
+
+    def _connect(self) -> sqlite3.Connection:
+        db = sqlite3.connect(self._file, timeout=60, check_same_thread=False)
+        # A rollback journal, since WAL does not work on network shares. Keeping its file between
+        # commits is quicker, and no power cut can bring a deleted one back.
+        db.execute("PRAGMA journal_mode = PERSIST")
+        db.execute("PRAGMA synchronous = FULL")
+        return db
+
+    def describe(self, **about: Any) -> None:
+        self._commit(about=_rows(about))
+        self._done |= about.get("outcome") == "done"
+
+    def log(self, time: float, kind: str, body: Mapping[str, Any], *, wait: bool = False) -> None:
+        """With `wait`, the entry goes to the disk with whatever is written next."""
+        with self._turn:
+            self._entries += 1
+            self._waiting.append((self._entries, float(time), kind, as_json(body), wall_time()))
+            if not wait:
+                self._commit()
+
+    def add(self, record: Record) -> None:
+        """A sweep. It takes the place of the points since `begin_points`."""
+        header, arrays = pack(record)
+        with self._turn:
+            number = self._sweeps + 1
+            self._commit(
+                sweeps=[(number, header, checksum(header, arrays), wall_time())],
+                arrays=[(number, name, data) for name, data in arrays.items()],
+            )
+            self._sweeps = number
+
+    def begin_points(self, like: Record) -> None:
+        """A sweep begins whose record will look like this one, which needs no points."""
+        with self._writing():
+            self._points.begin(self._sweeps + 1, like)
+
+    def add_point(self, values: Sequence[float], s: Complexes | None = None) -> None:
+        """It survives the end of the process, though not a power cut.
+
+        `values` has one number for each array of each terminal, then C and G if there is a meter.
+        """
+        with self._writing():
+            self._points.add(values, s)
+
+    def close(self) -> None:
+        with self._turn:
+            if self._closed:
+                return
+            if self._waiting:
+                with suppress(RunError):
+                    self._commit()
+            self._closed = True
+            self._points.close(stored=self._sweeps)
+            with closing(self._lock), closing(self._db), suppress(sqlite3.Error):
+                self._db.execute("PRAGMA journal_mode = DELETE")
+            if self._done:  # Only now can no two writers meet at the lock any more.
+                with suppress(OSError):
+                    lock_path(self._file).unlink()
+
+    def _commit(self, **tables: Sequence[tuple[Any, ...]]) -> None:
+        with self._turn, self._writing():
+            tables["journal"] = self._waiting
+            try:
+                self._insert(tables)
+            except sqlite3.OperationalError:
+                if not self._file.exists():
+                    raise
+                self._db.close()  # A network share that was away has forgotten the open file.
+                self._db = self._connect()
+                self._insert(tables)
+            self._waiting = []
+
+    def _insert(self, tables: Mapping[str, Sequence[tuple[Any, ...]]]) -> None:
+        """Safe to repeat, since every row brings its key."""
+        with self._db:
+            for table, rows in tables.items():
+                if rows:
+                    marks = ", ".join("?" * len(rows[0]))
+                    self._db.executemany(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", rows)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            cause = getattr(error, "strerror", error)
+            raise RunError(f"{self.folder}: cannot write to the run ({cause}).") from None
+
+
+def _rows(about: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [(key, as_json(value)) for key, value in about.items()]
+
+
+def _upgrade(db: sqlite3.Connection, version: int) -> None:
+    if steps := "".join(_FORMATS[version:]):
+        db.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")

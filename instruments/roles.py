@@ -118,6 +118,11 @@ class Analyzer(ABC):
     def measure(self) -> Complexes:
         """One fresh sweep, as [frequency, 2, 2]."""
 
+    def measure_at(self, frequency: float) -> Complexes:
+        """Fresh S-parameters at the calibrated frequency nearest to this, as [2, 2]."""
+        row: Complexes = self.measure()[abs(self.state().frequency - frequency).argmin()]
+        return row
+
     @abstractmethod
     def set_rf(self, on: bool) -> None: ...
 

@@ -78,10 +78,13 @@ class Acquisition:
             compliance=compliance,
             nplc=sweep.nplc,
             rf=sweep.rf,
+            spot=sweep.spot,
             power=power,
             rth_source=bound.source,
         )
         frequency = self.calibration.frequency if self.calibration else None
+        if frequency is not None and sweep.spot is not None:
+            frequency = frequency[[abs(frequency - sweep.spot).argmin()]]
         sweeper = Sweeper(
             self._outputs,
             visit.probing,

@@ -1,6 +1,7 @@
 """Keeps a run's books: the journal, the warnings, the station time and the time left."""
 
 import logging
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -31,6 +32,7 @@ class Logbook:
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = defaultdict(float)  # Station time by account.
         self._operator, self._listener = operator, listener
+        self._publishing = threading.RLock()
         self._start = clock.now()
         self._progress = Progress("Connecting", 0.0, None)
         self._after_step: float | None = None  # Planned seconds after the present step.
@@ -46,16 +48,19 @@ class Logbook:
             self.note("warning", text=text)
 
     def publish(self, event: Event) -> None:
-        try:
-            if self._listener:
-                self._listener(event)
-        except Exception:  # A broken display must not end the run or cut the power-down.
-            log.exception("A listener failed, and gets no more events")
-            self._listener = None
+        """From any thread. The listener gets one event at a time."""
+        with self._publishing:
+            try:
+                if self._listener:
+                    self._listener(event)
+            except Exception:  # A broken display must not end the run or cut the power-down.
+                log.exception("A listener failed, and gets no more events")
+                self._listener = None
 
     def note(self, kind: str, **body: Any) -> None:
         if self.store:
-            self.store.log(self.elapsed, kind, body)
+            # A request shares the commit of its sweep.
+            self.store.log(self.elapsed, kind, body, wait=kind == "request")
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

@@ -40,6 +40,7 @@ class Sweep:
     emitter: Forced | Literal["ground", "open"] = GROUND
     substrate: Forced | Literal["ground", "open"] = GROUND
     rf: bool = False  # Take S-parameters at each point.
+    spot: float | None = None  # Hz. With `rf`: only at the calibrated frequency nearest to this.
     nplc: float = 1.0  # Power-line cycles per reading.
     abort: bool = True  # End at the first point in compliance.
     seeks_limit: bool = False  # It is meant to end there, so that is worth no warning.

@@ -105,7 +105,7 @@ class Sweeper:
                 taken = self.outputs.smus[name].spot(list(numbers.values()), self.sweep.nplc)
                 readings |= {terminal: taken[number] for terminal, number in numbers.items()}
             if self.sweep.rf:
-                self._s.append(self.outputs.analyzers[str(self.probing.analyzer)].measure())
+                self._s.append(self._s_parameters())
             self._readings.append(readings)
             latest = self._assemble([readings], slice(point, point + 1))
             if self.sweep.abort and latest.status[0] & Status.COMPLIANCE:
@@ -114,6 +114,13 @@ class Sweeper:
                 check_readings(latest, self.limits)
             except LimitError:
                 return  # The runner finds it in the record, once that is stored.
+
+    def _s_parameters(self) -> Complexes:
+        analyzer = self.outputs.analyzers[str(self.probing.analyzer)]
+        if self.sweep.spot is None:
+            return analyzer.measure()
+        assert self.frequency is not None
+        return analyzer.measure_at(float(self.frequency[0]))[None]
 
     @property
     def record(self) -> Record | None:

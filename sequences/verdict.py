@@ -1,6 +1,6 @@
 """What a dry run says about the real one. It compares with the card, which no method may see."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -21,6 +21,22 @@ class LimitHit:
     temperature: float | None
     cause: str
     points_not_measured: int
+
+
+class Truths:
+    """The true values for a run's estimates. Unlike the simulated station, it can be pickled."""
+
+    def __init__(
+        self, truth: Callable[[Estimate], float | None], estimates: Iterable[Estimate]
+    ) -> None:
+        self._values = {self._key(estimate): truth(estimate) for estimate in estimates}
+
+    def __call__(self, estimate: Estimate) -> float | None:
+        return self._values.get(self._key(estimate))
+
+    @staticmethod
+    def _key(estimate: Estimate) -> tuple[object, ...]:
+        return estimate.quantity, estimate.method, *sorted(estimate.conditions.items())
 
 
 @dataclass(frozen=True)

@@ -24,3 +24,19 @@ def test_a_run_of_format_1_opens_whole():
     assert result.points == 161
     for structure in ("dc", "rf"):
         assert result.best("rcx", structure=structure).value == pytest.approx(2.3, rel=0.07)
+
+
+def test_a_run_of_format_2_opens_whole():
+    run = read_run(HERE / "format-2")
+    *_, cv, stepped = run.records
+    assert (len(run.records), run.about["outcome"]) == (9, "done")
+    assert all(entry.written for entry in run.journal)
+    assert (cv.pnp, cv.cv.high, cv.cv.frequency, cv.cv.capacitance[2]) == (
+        True,
+        "base",
+        1e6,
+        2.2e-14,
+    )
+    assert stepped.notes["partial"]
+    assert (stepped.i("base").tolist(), stepped.good.tolist()) == ([-1e-9, -5e-8], [True, False])
+    assert hbtlab.extract(HERE / "format-2").best("rcx").value == pytest.approx(2.3, rel=0.07)

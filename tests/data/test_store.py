@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from hbtlab.core.errors import InputError, RunError
-from hbtlab.data.record import TERMINALS, Drive, Record, Site, Target, Trace
+from hbtlab.data.record import TERMINALS, Drive, Metered, Record, Site, Target, Trace
 from hbtlab.data.store import FILE_NAME, Entry, RunStore, read_run
 
 SWEEP = Record({"base": Trace(Drive.VOLTAGE, np.linspace(0, 1, 300))}, temperature=300.0)
@@ -25,7 +25,10 @@ def content(record):
 
     plain = {field.name: exact(getattr(record, field.name)) for field in fields(record)}
     traces = {name: list(map(exact, vars(t).values())) for name, t in record.terminals.items()}
-    return plain | {"terminals": traces}
+    return plain | {
+        "terminals": traces,
+        "cv": record.cv and [*map(exact, vars(record.cv).values())],
+    }
 
 
 def stored(folder, *records):
@@ -57,6 +60,8 @@ def records(draw):
         calibration=draw(text),
         reference=draw(st.booleans()),
         notes=draw(st.dictionaries(st.text(max_size=3), text | number, max_size=2)),
+        cv=draw(st.none() | st.builds(Metered, text, text, number, *[arrays(float, size)] * 2)),
+        pnp=draw(st.booleans()),
     )
 
 
@@ -130,7 +135,7 @@ def test_a_failed_write_is_a_run_error(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "run format 2 is newer"),
+        ("PRAGMA user_version = 3", "run format 3 is newer"),
         ("PRAGMA application_id = 0", "not an hbtlab run"),
         ("DELETE FROM arrays", "sweep 1 fails its checksum"),
         ("DELETE FROM sweeps", "sweep 1 has lost its header"),
