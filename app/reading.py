@@ -3,15 +3,17 @@
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Unpack
 
 from hbtlab.core import units
 from hbtlab.core.errors import InputError, quoted
 from hbtlab.data.record import Record, Target
-from hbtlab.data.sources import Source, load
+from hbtlab.data.sources import Source
 from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given, find_methods
 from hbtlab.given import Stated, parse_inputs
+from hbtlab.loading import Reading, read_sources
 from hbtlab.result import Result
 from hbtlab.sequences.events import Listener, Measured, Progress
 
@@ -21,24 +23,16 @@ _SENSITIVITIES = (-5e-3, -0.2e-3)  # V/K: no junction lies outside.
 def extract(
     *paths: str | Path,
     methods: Iterable[str] = (),
-    open_dummy: str | Path | None = None,
-    short_dummy: str | Path | None = None,
     dvbe_dt: str | float | None = None,
     given: Mapping[str, Stated] | None = None,
+    **reading: Unpack[Reading],
 ) -> Result:
     """Every method that the data allow, or those in `methods`, on runs, files or folders.
 
     `dvbe_dt` ("-1.2 mV/K", or a number in V/K) gives Rth from a single chuck temperature.
     `given` holds inputs that the data lack, such as {"re": "2.4 ohm +- 5 %", "msf": (1.02, 0.01)}.
     """
-    return replay(
-        *paths,
-        methods=methods,
-        open_dummy=open_dummy,
-        short_dummy=short_dummy,
-        dvbe_dt=dvbe_dt,
-        given=given,
-    )
+    return replay(*paths, methods=methods, dvbe_dt=dvbe_dt, given=given, **reading)
 
 
 def replay(
@@ -46,10 +40,9 @@ def replay(
     listener: Listener | None = None,
     pause: float = 0.0,
     methods: Iterable[str] = (),
-    open_dummy: str | Path | None = None,
-    short_dummy: str | Path | None = None,
     dvbe_dt: str | float | None = None,
     given: Mapping[str, Stated] | None = None,
+    **reading: Unpack[Reading],
 ) -> Result:
     """Like `extract`, and `listener` hears of each sweep as in a run, `pause` seconds apart."""
     names = [
@@ -57,9 +50,7 @@ def replay(
     ]
     sensitivity = None if dvbe_dt is None else _sensitivity(dvbe_dt)
     inputs = parse_inputs(given or {})
-    named = {Target.OPEN: open_dummy, Target.SHORT: short_dummy}
-    dummies = {target: Path(path) for target, path in named.items() if path}
-    sources, warnings = load(map(Path, paths), dummies=dummies)
+    sources, warnings = read_sources(paths, reading)
     done = Findings()
     for source in sources:
         extraction = Extraction(Given(source.accuracy, sensitivity, inputs), names)

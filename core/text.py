@@ -1,6 +1,7 @@
-"""Reads a text file, whichever encoding an editor or a spreadsheet gave it."""
+"""Reads files, whichever encoding an editor or a spreadsheet gave them, and writes new ones."""
 
 import codecs
+import os
 from pathlib import Path
 
 from hbtlab.core.errors import InputError
@@ -8,19 +9,29 @@ from hbtlab.core.errors import InputError
 MEGABYTE = 1_000_000
 
 
-def read_text(path: Path, *, limit: int) -> str:
-    """The file's text with LF line ends. Files of more than `limit` bytes are refused."""
+def read_bytes(path: Path, *, limit: int) -> bytes:
+    """Files of more than `limit` bytes are refused."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, and a file is needed.")
-        with path.open("rb") as file:
-            raw = file.read(limit + 1)
+        size = path.stat().st_size
+        with path.open("rb") as file:  # A pipe does not know its size.
+            raw = b"" if size > limit else file.read() if size else file.read(limit + 1)
     except (FileNotFoundError, ValueError):  # The latter: a name that no file can have.
         raise InputError(f"{path}: no such file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if len(raw) > limit:
+    if max(size, len(raw)) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / MEGABYTE:g} MB.")
+    return raw
+
+
+def read_text(path: Path, *, limit: int) -> str:
+    return as_text(read_bytes(path, limit=limit), path)
+
+
+def as_text(raw: bytes, path: Path) -> str:
+    """The text of the file `path`, with LF line ends."""
     # Joined files have a byte-order mark inside, and DOS tools end a file with Ctrl-Z.
     text = _decode(raw).replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
@@ -43,3 +54,25 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
         return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def require_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already, and is never overwritten. Choose another name.")
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """Writes a file that does not exist yet: whole, or not at all."""
+    require_new(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("xb")
+        try:
+            with file:
+                file.write(content)
+        except BaseException:
+            path.unlink()
+            raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be written ({cause}).") from None

@@ -11,7 +11,7 @@ import numpy as np
 from hbtlab.core import units
 from hbtlab.data.dummies import named_ones_first
 from hbtlab.data.inference import infer_drives
-from hbtlab.data.record import DOUBTS, Record, Site, Target
+from hbtlab.data.record import Record, Site, Target
 from hbtlab.data.temperatures import set_points, stated_in, without_temperature
 
 Files = Mapping[Path, list[Record]]
@@ -20,12 +20,12 @@ _LEVELS = 2  # The folders above a file that may name its temperature: dev/27C o
 _OTHER_DEVICE = 1.5  # A ratio of IC at one bias that no contact and no drift explains.
 
 
-def by_folder(files: Files) -> dict[Path, dict[Path, list[Record]]]:
+def by_folder(files: Files, temperature: float | None) -> dict[Path, dict[Path, list[Record]]]:
     """The files of each folder. Folders whose names differ by their temperature alone are one."""
     folders: dict[Path, dict[Path, list[Record]]] = {}
     for path, records in files.items():
         folder = path.parent.resolve()
-        folders.setdefault(folder, {})[path] = _dated(records, folder / path.name)
+        folders.setdefault(folder, {})[path] = _dated(records, folder / path.name, temperature)
     families: dict[Path, list[Path]] = {}
     for folder, members in folders.items():
         families.setdefault(_family(folder, members), []).append(folder)
@@ -37,23 +37,22 @@ def by_folder(files: Files) -> dict[Path, dict[Path, list[Record]]]:
     }
 
 
-def _dated(records: list[Record], path: Path) -> list[Record]:
-    """A file without a temperature takes the one that its name or its folder's name states."""
+def _dated(records: list[Record], path: Path, given: float | None) -> list[Record]:
+    """A file without a temperature takes the `given` one, or else one that its path states."""
     if any(record.temperature is not None for record in records):
         return records
-    for name in (path.stem, *reversed(path.parent.parts[-_LEVELS:])):
-        if len(stated := stated_in(name)) == 1 and 200 < stated[0] < 600:
-            shown = units.show(stated[0], units.TEMPERATURE)
-            doubt = f"no temperature is given, so {shown} was taken from the path."
-            return [
-                replace(
-                    r,
-                    temperature=stated[0],
-                    notes={**r.notes, DOUBTS: [*r.notes.get(DOUBTS, []), doubt]},
-                )
-                for r in records
-            ]
-    return records
+    names = map(stated_in, (path.stem, *reversed(path.parent.parts[-_LEVELS:])))
+    named = next((found[0] for found in names if len(found) == 1 and 200 < found[0] < 600), None)
+    records = [replace(record, temperature=given or named) for record in records]
+    if named is None or (given and abs(given - named) < 1):
+        return records
+    shown = units.show(named, units.TEMPERATURE)
+    doubt = (
+        f"--temperature was used, though the path says {shown}."
+        if given
+        else f"no temperature is given, so {shown} was taken from the path."
+    )
+    return [record.doubting(doubt) for record in records]
 
 
 def _family(folder: Path, files: Files) -> Path:

@@ -227,6 +227,11 @@ class Record:
         s = None if self.s is None else self.s[points]
         return replace(self, terminals=terminals, s=s, cv=cv)
 
+    def doubting(self, *doubts: str) -> "Record":
+        """With more of what a reader had to assume or leave out."""
+        every = list(dict.fromkeys([*self.notes.get(DOUBTS, []), *doubts]))
+        return replace(self, notes={**self.notes, DOUBTS: every}) if doubts else self
+
     def mirrored(self) -> "Record":
         """The sweep of the complementary transistor: every DC sign is turned."""
         terminals = {

@@ -13,6 +13,7 @@ from hbtlab.data import devices, store
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.data.csv_file import read_csv
 from hbtlab.data.dummies import passive_standard, recognize
+from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.mdm import read_mdm
 from hbtlab.data.record import DOUBTS, Drive, Record, Site, Target
 
@@ -64,7 +65,7 @@ def read_dummy(path: Path, target: Target) -> Record:
 
 
 def load(
-    paths: Iterable[Path], *, dummies: Mapping[Target, Path] | None = None
+    paths: Iterable[Path], *, dummies: Mapping[Target, Path] | None = None, hints: Hints = NO_HINTS
 ) -> tuple[list[Source], list[str]]:
     """Every source below `paths`, and a warning for each unreadable file in a folder.
 
@@ -85,7 +86,9 @@ def load(
             if path.resolve() in named:
                 raise
             failures.append(failure)
-    folders = [_from_folder(*group) for group in devices.by_folder(files).items()]
+    folders = [
+        _from_folder(*group) for group in devices.by_folder(files, hints.temperature).items()
+    ]
     sources = runs + _with_borrowed_dummies(folders, lend=not given)
     if failures and not any(source.of(Target.DEVICE) for source in sources):
         others = f" {len(failures) - 1} more of the files cannot be read." * (len(failures) > 1)

@@ -1,7 +1,10 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -37,6 +40,18 @@ Paths = Annotated[list[Path], Argument(help="Runs, files or folders.", show_defa
 Methods = Annotated[list[str] | None, Option("--method", metavar="ID", help="Only this method.")]
 Open = Annotated[Path | None, Option("--open", help="The open dummy's file.")]
 Short = Annotated[Path | None, Option("--short", help="The short dummy's file.")]
+Short1 = Annotated[Path | None, Option("--short1", help="The dummy with only the base shorted.")]
+Short2 = Annotated[
+    Path | None, Option("--short2", help="The dummy with only the collector shorted.")
+]
+Through = Annotated[Path | None, Option("--through", help="The through dummy's file.")]
+Temperature = Annotated[
+    str | None, Option(metavar="T", help='Such as "27 C": for the files that state none.')
+]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="HEADER=NAME", help='What a column holds, such as "I1=ib".'),
+]
 Sensitivity = Annotated[
     str | None, Option("--dvbe-dt", help='Such as "-1.2 mV/K": gives Rth from one temperature.')
 ]
@@ -46,6 +61,58 @@ Inputs = Annotated[
         "--given", metavar="NAME=VALUE", help='What the data lack, such as re="2.4 ohm +- 5 %".'
     ),
 ]
+Command = Callable[..., None]
+
+
+def reading(
+    open_dummy: Open = None,
+    short_dummy: Short = None,
+    short1_dummy: Short1 = None,
+    short2_dummy: Short2 = None,
+    through_dummy: Through = None,
+    temperature: Temperature = None,
+    columns: Columns = None,
+) -> dict[str, Any]:
+    """The options of every command that reads runs and files: `hbtlab.loading.Reading`."""
+    return {
+        "open_dummy": open_dummy,
+        "short_dummy": short_dummy,
+        "short1_dummy": short1_dummy,
+        "short2_dummy": short2_dummy,
+        "through_dummy": through_dummy,
+        "temperature": temperature,
+        "columns": assignments(columns or [], "--column", '"I1=ib"'),
+    }
+
+
+def extracting(
+    methods: Methods = None, dvbe_dt: Sensitivity = None, given: Inputs = None
+) -> dict[str, Any]:
+    """The options of every command that extracts."""
+    return {"methods": methods or (), "dvbe_dt": dvbe_dt, "given": assignments(given or [])}
+
+
+def with_options(*groups: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:
+    """Gives a command the options of each group. Its `**options` get them as the API's keywords."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def wrapper(**values: Any) -> None:
+            for group in groups:
+                values |= group(**{name: values.pop(name) for name in signature(group).parameters})
+            command(**values)
+
+        parameters = [
+            parameter.replace(kind=Parameter.KEYWORD_ONLY)
+            for function in (command, *groups)
+            for parameter in signature(function).parameters.values()
+            if parameter.kind is not Parameter.VAR_KEYWORD
+        ]
+        wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
 
 
 def make_printer(json: bool) -> "Printer":
@@ -54,14 +121,16 @@ def make_printer(json: bool) -> "Printer":
     return Printer(json)
 
 
-def assignments(given: list[str]) -> dict[str, str]:
+def assignments(
+    given: list[str], flag: str = "--given", example: str = 're="2.4 ohm"'
+) -> dict[str, str]:
     values: dict[str, str] = {}
     for assignment in given:
-        name, equals, text = assignment.partition("=")
+        name, equals, text = assignment.rpartition("=")
         if not equals:
-            raise InputError(f'--given: {quoted(assignment)} is not like re="2.4 ohm".')
+            raise InputError(f"{flag}: {quoted(assignment)} is not like {example}.")
         if name in values:
-            raise InputError(f"--given: {quoted(name)} is given twice.")
+            raise InputError(f"{flag}: {quoted(name)} is given twice.")
         values[name] = text
     return values
 

@@ -1,68 +1,49 @@
 """The commands that read runs and files."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
 import hbtlab
 from hbtlab.commands import app
-from hbtlab.commands._options import (
-    Inputs,
-    Json,
-    Methods,
-    Open,
-    Paths,
-    Sensitivity,
-    Short,
-    assignments,
-    make_printer,
-)
+from hbtlab.commands._options import Json, Paths, extracting, make_printer, reading, with_options
 
 
 @app.command()
+@with_options(extracting, reading)
 def extract(
     paths: Paths,
-    methods: Methods = None,
-    open_dummy: Open = None,
-    short_dummy: Short = None,
-    dvbe_dt: Sensitivity = None,
-    given: Inputs = None,
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every estimate to a new .csv or .xlsx.")
+    ] = None,
     json: Json = False,
+    **options: Any,
 ) -> None:
-    """Extract from runs, MDM and CSV files, or folders of them."""
-    result = hbtlab.extract(
-        *paths,
-        methods=methods or (),
-        open_dummy=open_dummy,
-        short_dummy=short_dummy,
-        dvbe_dt=dvbe_dt,
-        given=assignments(given or []),
-    )
+    """Extract from runs, measured files, or folders of them."""
+    from hbtlab.data.spreadsheet import require_writable
+    from hbtlab.tables import write_results
+
+    if table:
+        require_writable(table)
+    result = hbtlab.extract(*paths, **options)
     make_printer(json).result(result)
+    if table:
+        write_results(result.results, table)
 
 
 @app.command()
+@with_options(extracting, reading)
 def replay(
     paths: Paths,
     pause: Annotated[float, Option(min=0, max=3600, help="Seconds between sweeps.")] = 0.1,
-    methods: Methods = None,
-    open_dummy: Open = None,
-    short_dummy: Short = None,
-    dvbe_dt: Sensitivity = None,
-    given: Inputs = None,
     json: Json = False,
+    **options: Any,
 ) -> None:
     """Stream a run or measured files, sweep by sweep, through the live read-out."""
     printer = make_printer(json)
     with printer.watching() as (listener, _):
         result = hbtlab.replay(
-            *paths,
-            listener=listener,
-            pause=pause if pause > 0 else 0.0,
-            methods=methods or (),
-            open_dummy=open_dummy,
-            short_dummy=short_dummy,
-            dvbe_dt=dvbe_dt,
-            given=assignments(given or []),
+            *paths, listener=listener, pause=pause if pause > 0 else 0.0, **options
         )
     printer.result(result)

@@ -1,0 +1,51 @@
+"""The options for reading runs and files, which every function that takes paths shares."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TypedDict
+
+from hbtlab.core import units
+from hbtlab.core.errors import InputError, quoted
+from hbtlab.data.hints import Hints
+from hbtlab.data.record import Target
+from hbtlab.data.sources import Source, load
+from hbtlab.data.temperatures import HOTTEST
+
+_COLDEST_NUMBER = 200.0  # K. A smaller number without a unit was probably meant in Celsius.
+
+
+class Reading(TypedDict, total=False):
+    """Take these as `**reading: Unpack[Reading]`, and hand them to `read_sources`."""
+
+    open_dummy: str | Path | None
+    short_dummy: str | Path | None
+    short1_dummy: str | Path | None
+    short2_dummy: str | Path | None
+    through_dummy: str | Path | None
+    temperature: str | float | None  # "27 C", or kelvins: for files that state none.
+    columns: Mapping[str, str] | None  # Such as {"I1": "ib", "Icoll": "ic (mA)"}.
+
+
+def read_sources(paths: Iterable[str | Path], reading: Reading) -> tuple[list[Source], list[str]]:
+    """The records of each device, and a warning for each file that was left out."""
+    if unknown := reading.keys() - Reading.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    named = {target: reading.get(f"{target}_dummy") for target in Target}
+    dummies = {target: Path(str(path)) for target, path in named.items() if path}
+    hints = Hints(_kelvins(reading.get("temperature")), dict(reading.get("columns") or {}))
+    return load(map(Path, paths), dummies=dummies, hints=hints)
+
+
+def _kelvins(given: str | float | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        if isinstance(given, str):
+            kelvin = units.parse(given, units.TEMPERATURE)
+        elif not (kelvin := float(given)) >= _COLDEST_NUMBER:
+            raise ValueError(f'a number counts as kelvins. Write "{given} C" or "{given} K".')
+        if kelvin > HOTTEST:
+            raise ValueError(f"{quoted(given)} is above {HOTTEST:g} K.")
+    except ValueError as error:
+        raise InputError(f"--temperature: {error}") from None
+    return kelvin
