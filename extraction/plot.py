@@ -1,9 +1,16 @@
-"""A method's plot, described once. The page, the report and a notebook all draw from this."""
+"""A plot, described once. The page, the report, picture files and notebooks all draw from this."""
 
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from hbtlab.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Readings in the fit, a measured curve, what was fitted to them, and readings outside the fit.
+Style: TypeAlias = Literal["points", "curve", "model", "unused"]
 
 
 @dataclass(frozen=True)
@@ -13,6 +20,8 @@ class Axis:
     label: str
     unit: str = ""
     log: bool = False
+    span: tuple[float, float] | None = None  # What to show at first, where not everything.
+    categories: tuple[str, ...] = ()  # The names of the values 0, 1, 2 and so on.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +31,9 @@ class Series:
     label: str
     x: Floats
     y: Floats
-    # Readings in the fit, a measured curve, what was fitted to them, and readings outside the fit.
-    style: Literal["points", "curve", "model", "unused"] = "points"
+    style: Style = "points"
+    # The ends of each y, or of each x where y has categories: bars on points, a band on a line.
+    interval: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +48,18 @@ class Plot:
     residuals: tuple[Series, ...] = ()  # Measured less modelled, against the same x.
     residual_unit: str | None = None  # That of y, unless given.
     chart: Literal["xy", "smith", "polar"] = "xy"
+
+    def figure(self) -> "Figure":
+        """A new matplotlib figure, which pyplot does not know of."""
+        from hbtlab.extraction.figure import draw
+
+        return draw(self)
+
+    def save(self, path: str | Path) -> None:
+        """Writes a picture of the kind that the suffix names: .svg, .png or .pdf."""
+        self.figure().savefig(path)
+
+    def _repr_html_(self) -> str:
+        from hbtlab.extraction.figure import as_image
+
+        return as_image(self)

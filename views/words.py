@@ -8,7 +8,8 @@ from hbtlab.extraction.estimate import Estimate
 from hbtlab.sequences.events import Progress
 
 _UNITS = {"temperature": units.TEMPERATURE, "vcb": "V", "vce": "V", "ic": "A"}
-_SHOWN_IN = {"Hz": (1e9, "GHz"), "ohm m": (1e-6, "ohm um")}
+_FIXED = {"Hz": (1e9, "GHz"), "V": (1.0, "V")}
+_PLAIN = (1e-3, 1e7)  # Outside, a value has an exponent.
 _AT_300_K = ("rth0",)  # Its temperature is part of its definition.
 
 
@@ -30,10 +31,14 @@ def conditions(estimate: Estimate, names: tuple[str, ...] = ("structure",)) -> s
 def value(estimate: Estimate, number: float | None = None) -> str:
     """The value, or another number of its kind, with the digits that its interval warrants."""
     number = estimate.value if number is None else number
-    scale, unit = _SHOWN_IN.get(estimate.unit, (1.0, estimate.unit))
-    step = (estimate.half_width if estimate.interval else abs(estimate.value) / 10) or 1.0
-    decimals = min(max(1 - math.floor(math.log10(step / scale)), int(scale > 1)), 6)
-    return f"{number / scale:.{decimals}f} {unit}".rstrip()
+    size = max(abs(estimate.value), estimate.half_width if estimate.interval else 0.0)
+    scale, unit = _FIXED.get(estimate.unit) or units.scale(size, estimate.unit)
+    step = (estimate.half_width if estimate.interval else size / 10) or size / 1000 or scale
+    last = math.floor(math.log10(step / scale)) - 1  # The decade of the last digit.
+    if size and not _PLAIN[0] <= size / scale < _PLAIN[1]:
+        decimals = min(max(math.floor(math.log10(size / scale)) - last, 1), 6)
+        return f"{number / scale:.{decimals}e} {unit}".rstrip()
+    return f"{number / scale:.{min(max(-last, int(unit == 'GHz')), 6)}f} {unit}".rstrip()
 
 
 def interval(estimate: Estimate) -> str:

@@ -1,0 +1,87 @@
+"""One self-contained HTML file from sections of text, tables and plots, and its plots as files."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hbtlab.core.errors import InputError
+from hbtlab.views.document import Block, figures
+from hbtlab.views.markup import Html, join, render, tag
+from hbtlab.views.web.assets import asset, fingerprint, policy, whole_page
+from hbtlab.views.web.plots import Gallery, as_json, specification
+
+
+def report_html(title: str, sections: Sequence[Block], subtitle: str = "") -> str:
+    """The report works from a file and makes no request."""
+    gallery = Gallery()
+    content = render(sections, gallery)
+    plots = {version: specification(plot) for version, plot in gallery.plots.items()}
+    scripts = [asset(name) for name in ("plotly.min.js", "plots.js", "report.js") if plots]
+    style = asset("style.css")
+    allowed = policy(
+        scripts=" ".join(map(fingerprint, scripts)) or "'none'", style=fingerprint(style)
+    )
+    head = join(
+        Html(f'<meta http-equiv="Content-Security-Policy" content="{allowed}">'),
+        tag("style", Html(style)),
+    )
+    body = join(
+        tag("header", tag("h1", title), tag("p", subtitle), class_="title"),
+        tag("noscript", "The plots need JavaScript."),
+        tag("main", content),
+        tag("script", Html(as_json(plots)), type="application/json", id="plots"),
+        (tag("script", Html(script)) for script in scripts),
+    )
+    return whole_page(title, head, body)
+
+
+def write_report(
+    path: Path,
+    title: str,
+    sections: Sequence[Block],
+    subtitle: str = "",
+    *,
+    overwrite: bool = False,
+) -> None:
+    require_writable(path, overwrite=overwrite)
+    content = report_html(title, sections, subtitle).encode(errors="replace")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(content)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot write the report here ({cause}).") from None
+
+
+def require_writable(path: Path, *, overwrite: bool) -> None:
+    """Only an HTML file is ever replaced, so that a slip of the hand cannot cost a measurement."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report's name must end in .html.")
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path}: already exists. Choose another name, or add --overwrite.")
+
+
+def save_plots(folder: Path, sections: Sequence[Block], *, overwrite: bool = False) -> list[Path]:
+    """Every plot as SVG and PNG, numbered in the order of the report."""
+    plots = {}
+    for number, figure in enumerate(figures(sections), start=1):
+        title = ": ".join(filter(None, (figure.plot.title, figure.subject)))
+        words = re.findall(r"[a-z0-9]+", title.lower())
+        plots[f"{number:03d}-{'-'.join(words)[:80]}"] = replace(figure.plot, title=title)
+    paths = {name: [folder / f"{name}.{kind}" for kind in ("svg", "png")] for name in plots}
+    files = [path for pair in paths.values() for path in pair]
+    for path in () if overwrite else filter(os.path.lexists, files):
+        raise InputError(f"{path}: already exists. Choose another folder, or add --overwrite.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, plot in plots.items():
+            drawn = plot.figure()
+            for path in paths[name]:
+                drawn.savefig(path)
+                drawn.set_layout_engine("none")  # Laying it out takes half of the time.
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the plots here ({error.strerror}).") from None
+    return files

@@ -1,0 +1,4 @@
+"use strict";
+
+Plots.add(JSON.parse(document.getElementById("plots").textContent));
+Plots.refresh();
