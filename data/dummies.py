@@ -1,4 +1,4 @@
-"""Tells the open and the short from the device by what they measure, not by their names."""
+"""Tells the dummies and the device apart by what they measure, not by their names."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,9 +9,23 @@ import numpy as np
 from hbtlab.core.arrays import Complexes, Floats, Ints
 from hbtlab.data.record import TERMINALS, Drive, Record, Target
 
+# What each way to de-embed needs, by its name in a recipe.
+DUMMY_SETS = {
+    "open": (Target.OPEN,),
+    "open-short": (Target.OPEN, Target.SHORT),
+    "lee": (Target.OPEN, Target.SHORT1, Target.SHORT2, Target.THROUGH),
+}
 _NO_VOLTAGE = 1e-3  # V
 _NO_CURRENT = 1e-6  # A
 _TURN_ON = 0.55  # V. Below it, a transistor is as passive as a dummy.
+# Pads and lines turn a reflection clockwise, and far where a sweep starts at a high frequency.
+_TURNED_BACK = np.exp(1j * np.pi / 6)
+_BY_REFLECTIONS = {  # At the base and at the collector
+    (1, 1): Target.OPEN,
+    (-1, -1): Target.SHORT,
+    (-1, 1): Target.SHORT1,
+    (1, -1): Target.SHORT2,
+}
 
 
 def recognize(record: Record) -> Target:
@@ -24,7 +38,8 @@ def recognize(record: Record) -> Target:
     currents = _largest(np.array([record.i(terminal) for terminal in TERMINALS]))
     looks = passive_standard(record)
     # The SMUs' offsets drive milliamperes through a short, so its currents say nothing.
-    shorted = looks is Target.SHORT and _has_base_voltage(record)
+    conducts = looks in (Target.SHORT, Target.SHORT1, Target.THROUGH)
+    shorted = conducts and _has_base_voltage(record)
     unbiased = voltages[0] <= _NO_VOLTAGE and (currents[0] <= _NO_CURRENT or shorted)
     return looks if unbiased else Target.DEVICE
 
@@ -42,14 +57,13 @@ def _looks_like(s: Complexes, frequency: Floats) -> Target:
     if not usable.any():
         return Target.DEVICE
     lowest = s[usable][np.argmin(frequency[usable])]
-    reflections = np.diag(lowest).real
+    reflections = (np.diag(lowest) * _TURNED_BACK).real
     if abs(lowest[1, 0] - lowest[0, 1]) > 0.1:
         return Target.DEVICE
     if abs(lowest[1, 0]) > 0.7:
         return Target.THROUGH
-    if (reflections > 0.3).all():
-        return Target.OPEN
-    return Target.SHORT if (reflections < -0.3).all() else Target.DEVICE
+    base, collector = (int(np.sign(r)) if abs(r) > 0.25 else 0 for r in reflections)
+    return _BY_REFLECTIONS.get((base, collector), Target.DEVICE)
 
 
 def dummies_apart(voltages: Floats, currents: Floats, s: Complexes, f: Floats) -> Iterator[Ints]:

@@ -1,73 +1,148 @@
-"""Open-short de-embedding (Koolen et al., BCTM 1991), and the choice of a sweep's dummies."""
+"""Chooses a sweep's dummies, checks them, and takes the pads and lines out of its S-parameters."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import skrf
-from skrf.calibration.deembedding import OpenShort
 
+from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats, Ints
-from hbtlab.core.physics import Z0
+from hbtlab.data.dummies import DUMMY_SETS, passive_standard
 from hbtlab.data.record import Record, Target
+from hbtlab.extraction.dummy_checks import excess_of, fault_of, misfit_of
+from hbtlab.extraction.hard_saturation import is_saturated
+from hbtlab.extraction.parasitics import Parasitics
+
+_ALGEBRA: dict[str, Callable[..., Parasitics]] = {
+    "lee": Parasitics.from_four_dummies,
+    "open-short": Parasitics.from_open_short,
+    "open": Parasitics.from_open,
+}
+_OTHER_TEMPERATURE = 10.0  # K. The lines' resistance then differs by some percent.
+_OPEN_ALONE = (
+    "Only an open was de-embedded, so the lines stay in: each resistance includes theirs, and "
+    "fmax reads about 10 % low."
+)
 
 
 class NoDummy(Exception):
-    """Says which dummy is missing or in doubt."""
+    """Says which dummy is missing or refused, and why."""
 
 
 def deembed(record: Record, dummies: Sequence[Record]) -> Record:
-    """The record at the transistor's own terminals. It is never de-embedded twice."""
+    """The record at the transistor's own terminals. It is never de-embedded twice.
+
+    Lee's four dummies serve where they are all there, else open and short, else the open. What a
+    result should say of it is added to `notes["doubt"]` and `notes["remark"]`.
+    """
     if record.deembedded or record.s is None or record.frequency is None:
         return record
-    # scikit-rf wants rising frequencies, which a segment sweep need not have.
+    # A segment sweep need not rise, and may hold a frequency twice.
     frequency, first = np.unique(record.frequency, return_index=True)
-    axis = skrf.Frequency.from_f(frequency, unit="Hz")
+    raw = record.s[:, first]
+    scheme, chosen = _choose(record, frequency, [d for d in dummies if d.s is not None])
+    parasitics = _ALGEBRA[scheme](*(_checked(dummy, frequency) for dummy in chosen))
+    if cause := misfit_of(parasitics, frequency) or excess_of(parasitics, raw, frequency):
+        raise NoDummy(f"{cause} ({', '.join(dummy.label for dummy in chosen)})")
+    said = {
+        "doubt": [dummy.notes.get("doubt") for dummy in chosen],
+        "remark": [_other_temperature(record, dummy) for dummy in chosen],
+    }
+    if scheme == "open":
+        # In hard saturation, the lines are a large part of all that is left.
+        said["doubt" if is_saturated(record) else "remark"].append(_OPEN_ALONE)
+    notes = dict(record.notes)
+    for key, texts in said.items():
+        if text := " ".join(dict.fromkeys(filter(None, [notes.get(key), *texts]))):
+            notes[key] = text
+    s = parasitics.removed_from(raw)
+    return replace(record, frequency=frequency, s=s, deembedded=True, notes=notes)
 
-    def network(s: Complexes) -> skrf.Network:
-        return skrf.Network(frequency=axis, s=s, z0=Z0)
 
-    pads = [network(_dummy(record, frequency, dummies, t)) for t in (Target.OPEN, Target.SHORT)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # An ideal dummy is singular, which it copes with.
-        correction = OpenShort(*pads)
-        s = np.array([correction.deembed(network(point[first])).s for point in record.s])
-    return replace(record, frequency=frequency, s=s, deembedded=True)
+def _choose(
+    record: Record, frequency: Floats, dummies: Sequence[Record]
+) -> tuple[str, list[Record]]:
+    """The complete set that was measured most like the record. The open alone comes last."""
+    offered = {target: [d for d in dummies if d.target is target] for target in Target}
+
+    def distance(scheme: str) -> tuple[bool, tuple[bool, bool, int]]:
+        nearest = (min(_distance(record, d) for d in offered[t]) for t in DUMMY_SETS[scheme])
+        return scheme == "open", max(nearest)
+
+    complete = [s for s in _ALGEBRA if all(offered[target] for target in DUMMY_SETS[s])]
+    if not complete:
+        raise NoDummy("no open dummy was found")
+    scheme = min(complete, key=distance)
+    if scheme == "open" and (offered[Target.SHORT1] or offered[Target.SHORT2]):
+        missing = " and no ".join(target for target in DUMMY_SETS["lee"] if not offered[target])
+        raise NoDummy(f"no {missing} dummy was found; short1 grounds port 1, and short2 port 2")
+    return scheme, [_nearest(record, frequency, offered[t]) for t in DUMMY_SETS[scheme]]
 
 
-def _dummy(
-    record: Record, frequency: Floats, dummies: Sequence[Record], target: Target
-) -> Complexes:
-    """S of the dummy that was measured most like the record."""
-    offered = [d for d in dummies if d.target is target and d.s is not None]
-    if not offered:
-        raise NoDummy(f"no {target} dummy was found")
-    fitting = [d for d in offered if np.isfinite(d.s).all() and _rows(d, frequency) is not None]  # type: ignore[arg-type]
+def _distance(record: Record, dummy: Record) -> tuple[bool, bool, int]:
+    return (
+        dummy.calibration != record.calibration,
+        dummy.site != record.site,
+        round(abs((dummy.temperature or 0.0) - (record.temperature or 0.0))),
+    )
+
+
+def _nearest(record: Record, frequency: Floats, offered: Sequence[Record]) -> Record:
+    target = offered[0].target
+    fitting = [dummy for dummy in offered if _rows(dummy, frequency) is not None]
     if not fitting:
-        raise NoDummy(f"the {target} dummy ({offered[0].label}) lacks some of its frequencies")
-
-    def distance(dummy: Record) -> tuple[bool, bool, float, float]:
-        return (
-            dummy.calibration != record.calibration,
-            dummy.site != record.site,
-            round(abs((dummy.temperature or 0.0) - (record.temperature or 0.0))),
-            abs((dummy.time or 0.0) - (record.time or 0.0)),
+        raise NoDummy(
+            f"the {target} dummy ({offered[0].label}) lacks some of the frequencies: it has "
+            f"{_span(offered[0])}, and the transistor {_span(record)}"
         )
 
-    least = min(map(distance, fitting))
-    best, *rivals = (dummy for dummy in fitting if distance(dummy) == least)
-    if rival := next((r for r in rivals if not np.array_equal(r.s, best.s)), None):  # type: ignore[arg-type]
-        raise NoDummy(f"both {best.label} and {rival.label} could be the {target} dummy")
-    assert best.s is not None
-    chosen: Complexes = best.s[0, _rows(best, frequency)]
-    return chosen
+    def distance(dummy: Record) -> tuple[object, ...]:
+        """A run also keeps the touchdowns that missed their dummy."""
+        apart = abs((dummy.time or 0.0) - (record.time or 0.0))
+        return passive_standard(dummy) is not target, _distance(record, dummy), apart
+
+    best, *others = sorted(fitting, key=distance)
+    for other in others:
+        if distance(other) == distance(best) and not np.array_equal(_s(other), _s(best)):
+            raise NoDummy(f"both {best.label} and {other.label} could be the {target} dummy")
+    return best
+
+
+def _checked(dummy: Record, frequency: Floats) -> Complexes:
+    s: Complexes = _s(dummy)[_rows(dummy, frequency)]
+    if dummy.deembedded:
+        raise NoDummy(f"the {dummy.target} dummy ({dummy.label}) is itself de-embedded")
+    if cause := fault_of(dummy, s):
+        raise NoDummy(f"the {dummy.target} dummy ({dummy.label}) {cause}")
+    return s
+
+
+def _s(dummy: Record) -> Complexes:
+    first: Complexes = np.asarray(dummy.s)[0]
+    return first
 
 
 def _rows(dummy: Record, frequency: Floats) -> Ints | None:
-    """Where the dummy has these frequencies. It is never interpolated."""
+    """Where the dummy has numbers at these frequencies. It is never interpolated."""
     assert dummy.frequency is not None
     order = np.argsort(dummy.frequency)
     at = np.searchsorted(dummy.frequency[order], frequency * (1 - 1e-5))
     rows: Ints = order[np.minimum(at, len(order) - 1)]
-    return rows if np.allclose(dummy.frequency[rows], frequency, rtol=2e-5) else None
+    same = np.allclose(dummy.frequency[rows], frequency, rtol=2e-5)
+    return rows if same and np.isfinite(_s(dummy)[rows]).all() else None
+
+
+def _span(record: Record) -> str:
+    known = np.isfinite(_s(record)).all(axis=(1, 2))
+    frequency = np.unique(np.asarray(record.frequency)[known])
+    ends = dict.fromkeys(units.show(f, "Hz") for f in (*frequency[:1], *frequency[-1:]))
+    return f"{len(frequency)} ({' to '.join(ends)})"
+
+
+def _other_temperature(record: Record, dummy: Record) -> str | None:
+    if not (record.temperature and dummy.temperature) or dummy.target is Target.OPEN:
+        return None
+    if abs(record.temperature - dummy.temperature) <= _OTHER_TEMPERATURE:
+        return None
+    shown = units.show(dummy.temperature, units.TEMPERATURE)
+    return f"The dummies were measured at {shown}, where their lines have another resistance."

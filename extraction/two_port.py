@@ -1,12 +1,24 @@
 """Conversions and gains of two-ports. Matrices are the last two axes of an array of any shape."""
 
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from skrf import network
 
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import Z0
+from hbtlab.data.record import Record
+
+_ADMITTANCES: WeakKeyDictionary[Record, Complexes] = WeakKeyDictionary()
+
+
+def admittance(record: Record) -> Complexes:
+    """Y at the record's distinct frequencies, rising. It is kept, since many methods ask."""
+    if record not in _ADMITTANCES:
+        _, rising = np.unique(np.asarray(record.frequency), return_index=True)
+        _ADMITTANCES[record] = y_of(np.asarray(record.s)[:, rising])
+    return _ADMITTANCES[record]
 
 
 def y_of(s: Complexes) -> Complexes:

@@ -1,117 +1,123 @@
-"""Peak fT and fmax from S-parameters over bias."""
+"""Peak fT and fmax from S-parameters over bias, and the current at which fT peaks."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from skrf.network import s2y
 
 from hbtlab.core import units
-from hbtlab.core.arrays import Complexes, Floats
-from hbtlab.core.physics import Z0
+from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Record
-from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction import two_port
+from hbtlab.extraction.estimate import Estimate, around
+from hbtlab.extraction.figures_of_merit import HotSweep
+from hbtlab.extraction.hot_sweeps import NEEDS, from_each, is_hot
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.plot import Axis, Plot, Series
 
-_SPOT = 30e9  # Hz
-_LEAST_GAIN = 4.0  # |h21| at the spot frequency; below it the roll-off flattens.
-_CONSTANT = 2e-3  # V
+_NEAR = 1.5  # The frequencies within this factor of the spot show the scatter.
 _LOOSEST = 0.25
-
-
-def _held(record: Record) -> dict[str, float]:
-    """The collector voltage that stayed constant while the base was swept."""
-    vb, vc, ve = (record.source_voltage(t) for t in ("base", "collector", "emitter"))
-    for name, voltage in (("vcb", vc - vb), ("vce", vc - ve)):
-        if np.ptp(voltage) < _CONSTANT:
-            return {name: round(float(np.median(voltage)), 3) + 0.0}
-    return {}
-
-
-def _is_hot(record: Record) -> bool:
-    forward = (record.vbe > 0.4) & (record.vce > 0.2)
-    return record.s is not None and forward.sum() >= 3 and bool(_held(record))
+_AS_HIGH = 0.99  # Noise could make the peak of any point whose fT reaches this share.
+_LOWER_BOUND = "The sweep ends before the peak, so this is a lower bound."
 
 
 @method(
     "ft-fmax",
-    takes=_is_hot,
-    needs="S-parameters over a sweep of VBE or IB, at constant VCB or VCE",
+    takes=is_hot,
+    needs=NEEDS,
     rf=True,
+    gives={"ipk": "A"},
+    source="The current gain, and Mason's unilateral gain, at 20 dB a decade",
 )
-def ft_fmax(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
+def ft_fmax(records: Sequence[Record], given: Given) -> list[Estimate]:
     """fT = f·|h21| and fmax = f·√U at one spot frequency, each at its best bias.
 
     Assumes that both gains fall by 20 dB a decade there. The interval is the scatter of the
     same product over the neighbouring frequencies.
     """
-    sweeps: dict[tuple[tuple[str, float], ...], list[Record]] = {}
-    for record in records:
-        sweeps.setdefault(tuple(_held(record).items()), []).append(record)
-    found = False
-    for held, repeats in sorted(sweeps.items()):
-        # Files often hold excerpts of a sweep beside the whole one.
-        record = max(repeats, key=lambda r: np.asarray(r.s).size)
-        assert record.s is not None
-        assert record.frequency is not None
-        h21, unilateral = _gains(record.s)
-        if np.nanmax(h21) < 2:
-            continue
-        found = True
-        spot = _spot(record.frequency, h21)
-        doubts = _unfit(record.frequency, h21, spot)
-        for quantity, gain in (("ft_peak", h21), ("fmax_peak", np.sqrt(unilateral))):
-            yield _peak(quantity, record, record.frequency * gain, spot, dict(held)).doubting(
-                *doubts
-            )
-    if not found:
-        raise NotApplicable("the S-parameters show no current gain; port 1 must be the base")
+    return from_each(records, _figures)
 
 
-def _gains(s: Complexes) -> tuple[Floats, Floats]:
-    """|h21| and Mason's U, as [point, frequency]."""
-    y = s2y(s.reshape(-1, 2, 2), Z0).reshape(s.shape)
-    (y11, y12), (y21, y22) = np.moveaxis(y, (2, 3), (0, 1))
-    losses = 4 * (y11.real * y22.real - y12.real * y21.real)
-    return np.abs(y21 / y11), np.abs(y21 - y12) ** 2 / np.where(losses > 0, losses, np.nan)
+def _figures(sweep: HotSweep) -> Iterator[Estimate]:
+    over_bias = _over_bias(sweep)
+    plots = (over_bias, *_over_frequency(sweep))
+    doubts = sweep.roll_off_doubts()
+    low_beta = ["The current gain is low, so its own roll-off was taken out of fT."]
+    ft = _peak("ft_peak", sweep, sweep.ft, sweep.ft_products)
+    yield ft.showing(*plots).noting(*low_beta * bool(sweep.inverse_beta.any())).doubting(*doubts)
+    fmax = _peak("fmax_peak", sweep, sweep.fmax, sweep.fmax_products)
+    yield fmax.showing(*plots).doubting(*doubts)
+    if sweep.passes_peak and (ipk := peak_current(sweep)):
+        yield ipk.showing(over_bias).doubting(*doubts)
 
 
-def _spot(frequency: Floats, h21: Floats) -> int:
-    """The frequency nearest to 30 GHz, or a lower one where the transistor is too slow for it."""
-    amplifying = frequency[np.nanmax(h21, axis=0) >= _LEAST_GAIN]
-    wanted = min(_SPOT, amplifying.max() if amplifying.size else frequency.min())
-    return int(np.abs(frequency - wanted).argmin())
-
-
-def _unfit(frequency: Floats, h21: Floats, spot: int) -> list[str]:
-    best = h21[np.nanargmax(h21[:, spot])]
-    below = int(np.abs(frequency - frequency[spot] / 1.5).argmin())
-    if below == spot:
-        return []
-    roll_off = np.log(best[below] / best[spot]) / np.log(frequency[spot] / frequency[below])
-    if abs(roll_off - 1) < 0.12:
-        return []
-    shown = units.show(frequency[spot], "Hz", 3)
-    return [f"At {shown}, |h21| falls by {20 * roll_off:.0f} dB a decade, not by 20."]
-
-
-def _peak(
-    quantity: str, record: Record, product: Floats, spot: int, conditions: dict[str, float]
-) -> Estimate:
-    assert record.frequency is not None
-    at_spot = np.nan_to_num(product[:, spot])
-    best = int(at_spot.argmax())
+def _peak(quantity: str, sweep: HotSweep, course: Floats, products: Floats) -> Estimate:
+    # Below the spot frequency, noise in U could pass for a peak.
+    at_spot = np.where(np.isfinite(course), np.nan_to_num(products[:, sweep.spot]), 0.0)
+    best, spot = int(at_spot.argmax()), sweep.frequency[sweep.spot]
     value = float(at_spot[best]) or np.nan
-    near = product[best, np.abs(np.log(record.frequency / record.frequency[spot])) < np.log(1.5)]
+    near = products[best, np.abs(np.log(sweep.frequency / spot)) < np.log(_NEAR)]
     near = near[np.isfinite(near)]
     interval = around(value, 2 * np.sqrt(np.mean((near - value) ** 2))) if near.size > 2 else None
-    ic = record.i("collector")[best]
-    bias = (
-        f"IC = {units.show(ic, 'A', 3)}" if np.isfinite(ic) else f"VBE = {record.vbe[best]:.3f} V"
-    )
-    basis = f"at {units.show(record.frequency[spot], 'Hz', 3)} and {bias}"
-    estimate = Estimate(quantity, value, interval, conditions=conditions, basis=basis)
-    if best in (record.vbe.argmin(), record.vbe.argmax()):
-        return estimate.doubting("The sweep ends before the peak, so this is a lower bound.")
+    basis = f"at {units.show(spot, 'Hz', 3)} and {sweep.bias(best)}"
+    estimate = Estimate(quantity, value, interval, basis=basis)
+    if best in (0, len(course) - 1):
+        return estimate.doubting(_LOWER_BOUND)
     if interval and estimate.half_width > _LOOSEST * value:
         return estimate.doubting("The gain is too noisy. Narrow the analyzer's IF bandwidth.")
     return estimate
+
+
+def peak_current(sweep: HotSweep) -> Estimate | None:
+    """The top of a parabola in ln IC. The interval ends at the points that are clearly lower."""
+    ft = np.nan_to_num(sweep.ft)
+    top = np.flatnonzero(ft >= _AS_HIGH * ft[sweep.peak])
+    points = slice(max(top[0] - 1, 0), top[-1] + 2)
+    ic = sweep.ic[points]
+    if not (ic[0] > 0 and (np.diff(ic) > 0).all()):
+        return None
+    x = np.log(ic / sweep.ic[sweep.peak])
+    bend, slope, _ = np.polyfit(x, ft[points], 2)
+    vertex = np.clip(-slope / (2 * bend), x[0], x[-1]) if bend < 0 else 0.0
+    estimate = Estimate(
+        "ipk",
+        float(sweep.ic[sweep.peak] * np.exp(vertex)),
+        (float(ic[0]), float(ic[-1])),
+        basis=f"{len(ic)} biases around the peak of fT",
+    )
+    flat = ["fT has not clearly fallen where the sweep ends, so the peak may lie beyond."]
+    return estimate.doubting(*flat * bool(top[0] == 0 or top[-1] == len(ft) - 1))
+
+
+def _over_bias(sweep: HotSweep) -> Plot:
+    axes = (
+        (Axis("IC", "A", log=True), np.where(sweep.ic <= 0, np.nan, sweep.ic)),
+        (Axis("VBE", "V"), sweep.vbe),
+        (Axis("IB", "A", log=True), sweep.ib),
+    )
+    axis, x = next((axis, x) for axis, x in axes if np.isfinite(x).any())
+    series = (Series("fT", x, sweep.ft, "curve"), Series("fmax", x, sweep.fmax, "curve"))
+    return Plot(f"fT and fmax at {sweep.name}", axis, Axis("fT, fmax", "Hz"), series)
+
+
+def _over_frequency(sweep: HotSweep) -> tuple[Plot, ...]:
+    """At the bias of peak fT."""
+    frequency, y = sweep.frequency, sweep.y[sweep.peak]
+    if len(frequency) < 2:
+        return ()
+    gains = {
+        "|h21|²": sweep.h21[sweep.peak] ** 2,
+        "U": two_port.unilateral_gain(y),
+        "MSG/MAG": two_port.maximum_gain(y),
+    }
+    series = [Series(name, frequency, 10 * np.log10(g), "curve") for name, g in gains.items()]
+    spot = frequency[sweep.spot]
+    for name, limit in (("|h21|²", sweep.ft[sweep.peak]), ("U", sweep.fmax[sweep.peak])):
+        ends = np.array([spot, limit])
+        series.append(Series(name, ends, 20 * np.log10(limit / ends), "model"))
+    x, bias = Axis("frequency", "Hz", log=True), f"{sweep.name}, {sweep.bias(sweep.peak)}"
+    near = (max(spot / _NEAR, frequency[0]), min(spot * _NEAR, frequency[-1]))
+    k = Series("k", frequency, two_port.stability(y), "curve")
+    return (
+        Plot(f"Gains at {bias}", x, Axis("gain", "dB"), tuple(series), near),
+        Plot(f"Stability at {bias}", x, Axis("k"), (k,)),
+    )

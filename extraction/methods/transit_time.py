@@ -1,0 +1,41 @@
+"""The transit time, from 1/fT against 1/IC."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hbtlab.data.record import Record
+from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.figures_of_merit import HotSweep
+from hbtlab.extraction.high_current_limit import Limit, window
+from hbtlab.extraction.hot_sweeps import NEEDS, from_each, is_hot
+from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.plot import Axis
+
+_WINDOW = (0.1, 0.6)  # Of ipk. Above it, high injection sets in.
+_APPARENT = "This transit time includes (RE + RC)·CBC, so it is above a model's own."
+
+
+@method(
+    "transit-time",
+    takes=is_hot,
+    needs=NEEDS,
+    rf=True,
+    gives={"transit_time": "s"},
+    source='Ramírez-García et al., "Extraction of the extrinsic base resistance", eq. 2',
+)
+def transit_time(records: Sequence[Record], given: Given) -> list[Estimate]:
+    """The time to charge the junctions falls as 1/IC, and the rest remains:
+
+        1/(2π·fT) = τF + (RE + RC)·CBC + (CBE + CBC)·VT/IC
+
+    Assumes that τF and the capacitances are constant in the window.
+    """
+    return from_each(records, _intercept)
+
+
+def _intercept(sweep: HotSweep) -> Iterator[Estimate]:
+    delay = Limit("IC", sweep.ic, 1 / (2 * np.pi * sweep.ft), window(sweep, *_WINDOW))
+    title = f"Transit time at {sweep.name}"
+    estimate = delay.estimate("transit_time", title, Axis("1/(2π·fT)", "s"))
+    yield estimate.noting(_APPARENT).doubting(*sweep.roll_off_doubts())
