@@ -1,12 +1,15 @@
 """Tells the Early effect from self-heating: Müller et al., section IV and eq. 9."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hbtlab.core.physics import K_OVER_Q
-from hbtlab.extraction.families import Family, Held
-from hbtlab.extraction.fitting import fit_linear
+from hbtlab.extraction.families import FAMILIES_KEPT, Family, Held
+from hbtlab.extraction.fit_plot import IC, fit_plot
+from hbtlab.extraction.fitting import fit_linear, slope_of
+from hbtlab.extraction.plot import Axis, Plot
 
 MATTERS = "The Early effect is not small beside self-heating, so methods that neglect it read high."
 _NEGLIGIBLE = 0.05
@@ -23,12 +26,14 @@ class Early(NamedTuple):
     vce: float
     share: float  # Of the output conductance at forced VBE, where Rth is read
     most_share: float  # With the error added
+    plot: Plot
 
     @property
     def doubts(self) -> list[str]:
         return [MATTERS] * (self.share > _NEGLIGIBLE)
 
 
+@lru_cache(maxsize=FAMILIES_KEPT)
 def early_effect(points: Family, held: Held) -> Early | None:
     """go/IC against IC is a line, and meets its axis at 1/(VA + VCE).
 
@@ -43,7 +48,7 @@ def _of_one_temperature(points: Family, held: Held) -> Early | None:
     if len(curves) < 3:
         return None
     ic = np.array([curve.ic.mean() for curve in curves])
-    go = np.array([np.polyfit(curve.vce, np.log(curve.ic), 1)[0] for curve in curves])
+    go = np.array([slope_of(curve.vce, np.log(curve.ic)) for curve in curves])
     low = (ic > _LOWEST * ic.max()) & (ic < _LINE_ENDS[held] * ic.max())
     high = ic >= _WORKING * ic.max()
     if len(np.unique(ic[low])) < 3:
@@ -59,10 +64,13 @@ def _of_one_temperature(points: Family, held: Held) -> Early | None:
         swing = np.interp(vbe, vbe[order], 1 / np.gradient(np.log(ic[order]), vbe[order]))
         total = np.mean((go * swing)[high])
     else:
-        slopes = np.array([np.polyfit(curve.vce, curve.vbe, 1)[0] for curve in curves])
+        slopes = np.array([slope_of(curve.vce, curve.vbe) for curve in curves])
         total = inverse * thermal_voltage - np.mean(slopes[high])
     error = float(np.hypot(line.errors[0], _BEND * np.ptp(go[low])))
     share, most = (
         x * thermal_voltage / total if total > 0 else np.inf for x in (inverse, inverse + error)
     )
-    return Early(inverse, error, float(points.vce.mean()), float(share), float(most))
+    axes = IC, Axis("go/IC", "1/V")
+    title = "Output conductance, extrapolated to no heating"
+    plot = fit_plot(title, axes, ic[low], go[low], line.residuals, among=(ic, go))
+    return Early(inverse, error, float(points.vce.mean()), float(share), float(most), plot)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
@@ -11,10 +12,11 @@ import numpy as np
 from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.fitting import levels
-from hbtlab.extraction.output_curves import OutputCurves
+from hbtlab.extraction.output_curves import SWEEPS_KEPT, OutputCurves, columns
 
 WIDEST_PAIR = 21.0  # K
 PAIRS = "two pairs of chuck temperatures 10 K apart"
+FAMILIES_KEPT = 6  # In a cache: a dozen methods get the same sweeps, one after the other.
 _COLDEST = 220.0  # K
 _LEAST_VCE, _LEAST_VCB = 0.35, -0.35  # V, short of saturation
 # The published methods have no term for avalanche, so they keep to the lowest VCB.
@@ -73,29 +75,21 @@ def _set_levels(record: Record, held: Held) -> tuple[Floats, Floats]:
     return np.log(-emitter) if held is Held.IE else 40 * (base - emitter), collector - base
 
 
-@dataclass(frozen=True)
+@lru_cache(maxsize=SWEEPS_KEPT)
+def _active_columns(record: Record, held: Held) -> Floats:
+    active = record.where(_forward_active(record))
+    return np.vstack([columns(active), *_set_levels(active, held)])
+
+
+@dataclass(frozen=True, eq=False)
 class Family(OutputCurves):
     level: Ints  # Numbers the held values, alike at all temperatures.
     set_vcb: Floats
 
-    @classmethod
-    def at(cls, held: Held, records: Sequence[Record]) -> Self:
+    @staticmethod
+    def at(held: Held, records: Sequence[Record]) -> "Family":
         """Where no record states a temperature, `chuck` is zero."""
-        parts = [record.where(_forward_active(record)) for record in records]
-        chuck, vbe, vce, ib, ic, power, value, set_vcb = np.hstack(
-            [
-                (
-                    np.full(r.size, r.temperature or 0.0),
-                    *(r.vbe, r.vce, r.i("base"), r.i("collector"), r.power),
-                    *_set_levels(r, held),
-                )
-                for r in parts
-            ]
-        )
-        step, level = levels(chuck, 1.0), levels(value, 1e-3)
-        curve = step * (level.max() + 1) + level
-        points = cls(chuck, vbe, vce, ib, ic, power, step, curve, level, set_vcb)
-        return points.where(set_vcb <= max(_SAFE_VCB, set_vcb.min() + _VCB_SPAN))
+        return _family(held, tuple(records))
 
     @property
     def temperature(self) -> float:
@@ -120,12 +114,28 @@ class Family(OutputCurves):
         least = _MEDIUM * self.ic.max()
         return [c for c in self.curves() if len(np.unique(c.vce)) >= 3 and c.ic.mean() > least]
 
-    def twins(self) -> list[tuple[Self, Self]]:
-        """Curves at which the same value was held, at two temperatures that lie close together."""
-        curves = [curve for step in self.steps() for curve in step.heated()]
-        curves.sort(key=lambda curve: curve.level[0])
-        return [
-            (cold, warm)
-            for cold, warm in pairwise(curves)
-            if cold.level[0] == warm.level[0] and warm.temperature - cold.temperature <= WIDEST_PAIR
-        ]
+
+@lru_cache(maxsize=FAMILIES_KEPT)
+def _family(held: Held, records: tuple[Record, ...]) -> Family:
+    chuck, vbe, vce, ib, ic, power, value, set_vcb = np.hstack(
+        [_active_columns(record, held) for record in records]
+    )
+    step, level = levels(chuck, 1.0), levels(value, 1e-3)
+    curve = step * (level.max() + 1) + level
+    points = Family(chuck, vbe, vce, ib, ic, power, step, curve, level, set_vcb)
+    return points.where(set_vcb <= max(_SAFE_VCB, set_vcb.min() + _VCB_SPAN))
+
+
+@lru_cache(maxsize=FAMILIES_KEPT)
+def twins_in(points: Family) -> tuple[tuple[Family, Family], ...]:
+    """Curves at which the same value was held, at two temperatures that lie close together."""
+    steps = points.steps()
+    if all(warm.chuck.min() - cold.chuck.max() > WIDEST_PAIR for cold, warm in pairwise(steps)):
+        return ()
+    curves = [curve for step in steps for curve in step.heated()]
+    curves.sort(key=lambda curve: curve.level[0])
+    return tuple(
+        (cold, warm)
+        for cold, warm in pairwise(curves)
+        if cold.level[0] == warm.level[0] and warm.temperature - cold.temperature <= WIDEST_PAIR
+    )

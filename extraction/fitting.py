@@ -33,6 +33,11 @@ def fit_linear(columns: Sequence[Floats | float], y: Floats) -> Fit:
     return Fit(coefficients, errors, residuals, scatter)
 
 
+def slope_of(x: Floats, y: Floats) -> float:
+    centred = x - x.mean()
+    return float(centred @ (y - y.mean()) / (centred @ centred))
+
+
 def bend(x: Floats, y: Floats) -> float:
     """By what share the slope at the ends differs from that in the middle, beyond noise."""
     centred = (x - x.mean()) / np.ptp(x)

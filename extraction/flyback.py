@@ -9,8 +9,10 @@ from hbtlab.core.arrays import Floats, Mask
 from hbtlab.data.geometry import geometry_of
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import fit_plot
 from hbtlab.extraction.fitting import Fit, fit_linear
 from hbtlab.extraction.method import Given
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import lead_notes, window
 
 _LOWEST = 0.095  # Of the highest base current: the inner transistor's law holds at high injection.
@@ -48,6 +50,7 @@ def flyback(records: Sequence[Record], given: Given, sensing: str) -> Flyback:
     ib, current, voltage = np.hstack(
         [(r.i("base"), -r.i(terminal), r.v(sensing) - r.v(terminal)) for r in parts]
     )
+    every = current, voltage
     strong = ib >= _LOWEST * ib.max()
     ib, current, voltage = ib[strong], current[strong], voltage[strong]
     if len(ib) < _LEAST_POINTS or ib.max() < 2 * ib.min():
@@ -57,11 +60,15 @@ def flyback(records: Sequence[Record], given: Given, sensing: str) -> Flyback:
         )
     fit = _fit(ib, current, voltage)
     value = float(fit.coefficients[0])
+    own, other = terminal[0].upper(), sensing[0].upper()
+    axes = Axis(f"-I{own}", "A"), Axis(f"V{other}{own}", "V")
+    title = f"Flyback with the {sensing} open"
     estimate = Estimate(
         quantity,
         value,
         around(value, fit.errors[0], given.accuracy.leads),
         basis=window("IB", ib, fit.scatter),
+        plots=(fit_plot(title, axes, current, voltage, fit.residuals, among=every),),
     ).noting(*lead_notes(records, terminal))
     if fit.scatter > 0.02 * np.ptp(voltage):
         estimate = estimate.doubting("The curve is noisy or does not follow the method's equation.")
@@ -76,5 +83,11 @@ def flyback(records: Sequence[Record], given: Given, sensing: str) -> Flyback:
 def _fit(ib: Floats, current: Floats, voltage: Floats) -> Fit:
     """Only I0 is non-linear, so it is scanned."""
     knees = ib.max() * np.logspace(-8, 1, 91)
-    fits = (fit_linear([current, np.log1p(np.sqrt(ib / knee))], voltage) for knee in knees)
-    return min(fits, key=lambda fit: fit.scatter)
+    inner = np.log1p(np.sqrt(ib / knees[:, None]))
+    # With the part that goes with the current taken off both, each try is a fit of one column.
+    direction = current / np.linalg.norm(current)
+    rest = voltage - (voltage @ direction) * direction
+    tries = inner - np.outer(inner @ direction, direction)
+    weights = tries @ rest / np.sum(tries**2, axis=1)
+    misfit = np.sum((rest - weights[:, None] * tries) ** 2, axis=1)
+    return fit_linear([current, inner[np.nan_to_num(misfit, nan=np.inf).argmin()]], voltage)

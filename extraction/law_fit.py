@@ -13,7 +13,9 @@ from hbtlab.core.physics import T0
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
 from hbtlab.extraction.families import Held
+from hbtlab.extraction.fit_plot import CHUCK, fit_plot
 from hbtlab.extraction.output_curves import ON_WAFER
+from hbtlab.extraction.plot import Axis, Plot
 from hbtlab.models.thermal_law import ThermalLaw, usual_alpha
 
 _ALPHA_WIDTH = 0.6  # Of eq. 3 at ζ = 1. In Table I of Müller et al., α is 0.7 to 1.7 times eq. 3.
@@ -45,6 +47,7 @@ class LawFit:
     others: Floats
     residuals: Floats
     alpha_found: bool  # Else it is that of eq. 3.
+    plots: tuple[Plot, ...] = ()
 
 
 def fit_law(
@@ -84,7 +87,12 @@ def fit_locals(found: Sequence[Local], held: Held, accuracy: Accuracy) -> LawFit
     common = np.sqrt(2) * accuracy.chuck / gap.min()
     low, high = np.log(chuck.min() / T0), np.log(chuck.max() / T0)
     shared = common / (high - low) * np.array([np.hypot(low, high), np.sqrt(2), 0.0])
-    return replace(fit, errors=np.hypot(fit.errors, shared))
+    # Referred to no power, all values belong on one line.
+    model = fit.law.rth(chuck, 0 * power)
+    unheated = model * rth / fit.law.rth(chuck, power)
+    axes = CHUCK, Axis("Rth at no power", "K/W")
+    plot = fit_plot("The thermal law", axes, chuck, unheated, unheated - model)
+    return replace(fit, errors=np.hypot(fit.errors, shared), plots=(plot,))
 
 
 def law_estimates(
@@ -92,8 +100,8 @@ def law_estimates(
 ) -> Iterator[Estimate]:
     """Without a bound on the bias, or with a doubt, there is no honest interval."""
     rth0, zeta, alpha = fit.law
-    first = Estimate("rth0", rth0, conditions={"temperature": T0}, basis=basis)
-    second = Estimate("zeta_rth", zeta, basis=basis)
+    first = Estimate("rth0", rth0, conditions={"temperature": T0}, basis=basis, plots=fit.plots)
+    second = Estimate("zeta_rth", zeta, basis=basis, plots=fit.plots)
     if not _USUAL_ZETA[0] < zeta < _USUAL_ZETA[1]:
         doubts = (*doubts, "No semiconductor has such a zeta. Widen the span of temperatures.")
     if bias and not doubts:
@@ -109,4 +117,4 @@ def law_estimates(
     yield first.doubting(*doubts)
     yield second.doubting(*doubts)
     if fit.alpha_found:
-        yield Estimate("alpha_pd", alpha, basis=basis).doubting(_NO_ALPHA)
+        yield Estimate("alpha_pd", alpha, basis=basis, plots=fit.plots).doubting(_NO_ALPHA)

@@ -44,6 +44,7 @@ class Method:
     on_request: bool = False
     source: str = ""
     dummies: bool = False
+    guards: bool = False
 
 
 _METHODS: dict[str, Method] = {}
@@ -66,6 +67,7 @@ def method(
     on_request: bool = False,
     source: str = "",
     dummies: bool = False,
+    guards: bool = False,
 ) -> Callable[[Function], Function]:
     """Registers a method. It is called with one transistor's records, corrected and unflagged.
 
@@ -84,6 +86,9 @@ def method(
 
     `gives` holds the SI unit of each quantity that it introduces. One that is `on_request` runs
     only where it is named. `source` cites it: authors, title, equation.
+
+    The results of one that `guards` bound the junction's temperature, so a run waits for it before
+    the next sweep. It must be quick, and must not borrow.
     """
 
     def register(function: Function) -> Function:
@@ -103,6 +108,7 @@ def method(
             on_request,
             source,
             dummies,
+            guards,
         )
         UNITS.update(gives or {})
         return function

@@ -1,7 +1,8 @@
 """The forward-active points of output curves at forced base current."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from hbtlab.extraction.fitting import SAME_TEMPERATURE, levels, roughness
 
 NEEDS = "output curves at forced IB, with VBE read and VCE swept above 0.6 V"
 ON_WAFER = "On a wafer, heat also leaves through the pads, so Rth is lower than in a circuit."
+SWEEPS_KEPT = 256  # In a cache: a method sees each sweep again with every new one.
 _LEAST_VCE = 0.55  # Below it, the collector junction of a SiGe HBT takes base current.
 _RISEN = 1e-3  # V: avalanche then supplies 4 % of the base current.
 _STRIDE, _TAKEN_OFF = 0.05, 0.5  # V, and the rise of d(ln IC)/dV over its lowest value, in 1/V.
@@ -32,7 +34,20 @@ def _forward_active(record: Record) -> Mask:
     return (record.vce > _LEAST_VCE) & (ib > 0) & (ic > 2 * ib) & np.isfinite(record.vbe)
 
 
-@dataclass(frozen=True)
+def columns(record: Record) -> Floats:
+    """The first fields of `OutputCurves`, as rows."""
+    chuck = np.full(record.size, record.temperature or 0.0)
+    return np.array(
+        [chuck, record.vbe, record.vce, record.i("base"), record.i("collector"), record.power]
+    )
+
+
+@lru_cache(maxsize=SWEEPS_KEPT)
+def _active_columns(record: Record) -> Floats:
+    return columns(record)[:, _forward_active(record)]
+
+
+@dataclass(frozen=True, eq=False)
 class OutputCurves:
     chuck: Floats
     vbe: Floats
@@ -46,25 +61,12 @@ class OutputCurves:
     @classmethod
     def of(cls, records: Sequence[Record]) -> "OutputCurves":
         """Curves are put together anew, so it does not matter which loop was the inner one."""
-        parts = [record.where(_forward_active(record)) for record in records]
-        chuck, vbe, vce, ib, ic, power = np.hstack(
-            [
-                (
-                    np.full(r.size, r.temperature or 0.0),
-                    r.vbe,
-                    r.vce,
-                    r.i("base"),
-                    r.i("collector"),
-                    r.power,
-                )
-                for r in parts
-            ]
-        )
+        chuck, vbe, vce, ib, ic, power = np.hstack([_active_columns(r) for r in records])
         step = levels(chuck, SAME_TEMPERATURE)
         return cls(chuck, vbe, vce, ib, ic, power, step, levels(100 * step + np.log(ib), 0.01))
 
     def where(self, points: Mask) -> Self:
-        return type(self)(*(getattr(self, field.name)[points] for field in fields(self)))
+        return type(self)(*(values[points] for values in vars(self).values()))
 
     def curves(self) -> list[Self]:
         return [self.where(self.curve == number) for number in np.unique(self.curve)]

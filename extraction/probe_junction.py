@@ -17,13 +17,16 @@ from hbtlab.core.arrays import Floats, Mask
 from hbtlab.core.physics import K_OVER_Q, T0
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import IC, fit_plot
 from hbtlab.extraction.fitting import Fit, fit_linear, levels, straight_window
 from hbtlab.extraction.inputs import Input, carried, resting_on, values_of
 from hbtlab.extraction.method import Given
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import biased, judged, lead_notes, window
 
 THERMAL = ("rth0", "zeta_rth", "alpha_pd", "rth", "rth_sc")
 LEAST_POINTS = 5
+SENSED = Axis("Junction voltage less known terms", "V")
 # Both junctions are silicon's, even in a SiGe HBT: 1.17 V, and some kT for the prefactor.
 SILICON = Input(1.23, 0.08, "silicon's band gap")
 _BIAS = 0.025  # On compact models. The advisor adds what silicon may do.
@@ -109,8 +112,8 @@ def _slope(probe: Probe, inputs: Mapping[str, Input], most_bend: float) -> tuple
             "0.5 times the IC of peak fT"
         )
     known = values_of(inputs)
-    x = probe.ic * probe.cooling(known)
-    straight = straight_window(x, probe.remainder(known), most_bend, LEAST_POINTS)
+    ic, voltage = probe.ic, probe.remainder(known)
+    straight = straight_window(ic * probe.cooling(known), voltage, most_bend, LEAST_POINTS)
     if straight is None:
         raise NotApplicable(
             "its plot is not straight, so the junction does not sense one resistance; try a "
@@ -120,7 +123,10 @@ def _slope(probe: Probe, inputs: Mapping[str, Input], most_bend: float) -> tuple
     fit = probe.fit(known)
     rcx = float(fit.coefficients[0])
     basis = window("IC", probe.ic, fit.scatter)
-    return probe, resting_on(Estimate("rcx", rcx, around(rcx, fit.errors[0]), basis=basis), inputs)
+    title, axes = "The drop across RCx, as the junction senses it", (IC, SENSED)
+    plot = fit_plot(title, axes, probe.ic, voltage[straight], fit.residuals, among=(ic, voltage))
+    estimate = Estimate("rcx", rcx, around(rcx, fit.errors[0]), basis=basis, plots=(plot,))
+    return probe, resting_on(estimate, inputs)
 
 
 def extrapolated(quantity: str, chuck: Floats, voltage: Floats) -> Estimate:

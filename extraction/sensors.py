@@ -10,7 +10,7 @@ from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Record
 from hbtlab.extraction.early_effect import Early, early_effect
 from hbtlab.extraction.estimate import Estimate
-from hbtlab.extraction.families import Family, Held
+from hbtlab.extraction.families import Family, Held, twins_in
 from hbtlab.extraction.fitting import levels
 from hbtlab.extraction.law_fit import Bias, Local, fit_locals, law_estimates
 from hbtlab.extraction.method import Given, method
@@ -54,6 +54,7 @@ def shared_grid(
 
 def sensor_method(
     name: str,
+    source: str,
     read: Reader,
     sensor: Literal["vbe", "ib", "ic"],
     held: Held,
@@ -62,10 +63,18 @@ def sensor_method(
 ) -> None:
     """Registers a method. `standing` bounds its bias, or says why it is never recommended."""
 
-    @method(name, takes=held.takes, needs=held.needs(), per_temperature=False, rank=rank)
+    @method(
+        name,
+        takes=held.takes,
+        needs=held.needs(),
+        per_temperature=False,
+        rank=rank,
+        source=source,
+        guards=isinstance(standing, Bias),
+    )
     def function(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
         points = Family.at(held, records)
-        pairs = points.twins()
+        pairs = twins_in(points)
         early = early_effect(points, held) if pairs and held is not Held.IE else None
         found = [
             local

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.fitting import Fit, fit_linear, levels
+from hbtlab.extraction.output_curves import SWEEPS_KEPT
 from hbtlab.extraction.probe_junction import Probe
 
 NEEDS = "a current into the substrate, on DC pads (constant-is)"
@@ -35,6 +37,14 @@ def no_junction(record: Record) -> str | None:
     return None
 
 
+@lru_cache(maxsize=SWEEPS_KEPT)
+def _columns(record: Record) -> Floats:
+    vsc = record.v("substrate") - record.v("collector")
+    vce = record.source_voltage("collector") - record.source_voltage("emitter")
+    rows = np.array([record.i("collector"), record.i("substrate"), record.power, vsc, vce])
+    return rows[:, _probing(record)]
+
+
 @dataclass(frozen=True)
 class SubstrateDiode:
     chuck: float | None
@@ -46,17 +56,7 @@ class SubstrateDiode:
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> "SubstrateDiode":
-        columns = [
-            (
-                r.i("collector"),
-                r.i("substrate"),
-                r.power,
-                r.v("substrate") - r.v("collector"),
-                r.source_voltage("collector") - r.source_voltage("emitter"),
-            )
-            for r in (record.where(_probing(record)) for record in records)
-        ]
-        return cls(records[0].temperature, *np.hstack(columns))
+        return cls(records[0].temperature, *np.hstack([_columns(record) for record in records]))
 
     @property
     def level(self) -> Ints:

@@ -1,1 +1,1 @@
-"""One advisor a file. Its `advise(findings)` returns the findings with its own judgement."""
+"""One advisor a file. Its `advise(findings)` returns a die's findings with its own judgement."""

@@ -13,7 +13,9 @@ import numpy as np
 from hbtlab.core import units
 from hbtlab.extraction.advice import disagreement
 from hbtlab.extraction.estimate import Estimate, Findings, around
+from hbtlab.extraction.fit_plot import CHUCK, fit_plot
 from hbtlab.extraction.fitting import fit_linear
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import allowing
 
 _SUBSTRATE = (
@@ -61,7 +63,9 @@ def advise(findings: Findings) -> Findings:
         for (place, reason), chosen in reasons.items()
     ]
     if not reasons and (own or any(s.method in _ORDER for s in findings.skipped)):
-        advice.append(_MEASURE)
+        places = [*(e.conditions for e in own), *(s.conditions for s in findings.skipped)]
+        die = next((f" (Die {place['die']})" for place in places if "die" in place), "")
+        advice.append(_MEASURE + die)
     first = findings.results.index(own[0]) if own else 0
     others = [e for e in findings.results if e.quantity != "rcx"]
     results = [*others[:first], *judged, *laws, *others[first:]]
@@ -166,13 +170,15 @@ def _temperature_law(site: list[Estimate], unjudged: list[Estimate]) -> Iterator
         kelvins = np.array([float(e.conditions["temperature"]) for e in series])
         if np.ptp(kelvins) < _LEAST_SPAN:
             continue
-        fit = fit_linear([np.log(kelvins), 1.0], np.log([e.value for e in series]))
+        ohms = np.array([e.value for e in series])
+        fit = fit_linear([np.log(kelvins), 1.0], np.log(ohms))
         share = float(np.mean([e.half_width / e.value for e in series]))
         error = np.hypot(_DRIFT * share + 0.01, 2 * np.sqrt(2) * fit.scatter) / np.ptp(
             np.log(kelvins)
         )
         zeta = float(fit.coefficients[0])
         ends = " to ".join(units.show(t, units.TEMPERATURE) for t in (kelvins.min(), kelvins.max()))
+        axes, off = (CHUCK, Axis("RCx", "ohm")), -ohms * np.expm1(-fit.residuals)
         law = Estimate(
             "zeta_rcx",
             zeta,
@@ -180,6 +186,7 @@ def _temperature_law(site: list[Estimate], unjudged: list[Estimate]) -> Iterator
             name,
             {key: value for key, value in site[0].conditions.items() if key != "temperature"},
             basis=f"{len(series)} temperatures from {ends}",
+            plots=(fit_plot("RCx against temperature", axes, kelvins, ohms, off),),
         )
         law = law.noting(*(w for e in dated if e.method == name for w in e.warnings if w == _ALONE))
         if error > 0.5:

@@ -6,8 +6,11 @@ import numpy as np
 
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable
+from hbtlab.extraction.fit_plot import IC, fit_plot
 from hbtlab.extraction.fitting import fit_linear, levels
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import biased, lead_notes, window
 
 _LEAST_CURRENTS = 3
@@ -26,6 +29,7 @@ def _is_common_base(record: Record) -> bool:
     "avalanche",
     takes=_is_common_base,
     needs="VCB raised until IB is zero (avalanche, a stress)",
+    source=f"{PAWLAK}, eq. 12",
 )
 def avalanche(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Where IB is zero, nothing drops across the base resistance.
@@ -53,4 +57,5 @@ def avalanche(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     ic, voltage = np.array(zeros).T
     fit = fit_linear([ic, 1.0], voltage)
     estimate = Estimate("rcx", float(fit.coefficients[0]), basis=window("IC", ic, fit.scatter))
-    yield biased(estimate.noting(*lead_notes(records)), _BIAS)
+    plot = fit_plot("VCB at which IB is zero", (IC, Axis("VCB", "V")), ic, voltage, fit.residuals)
+    yield biased(estimate.noting(*lead_notes(records)).showing(plot), _BIAS)

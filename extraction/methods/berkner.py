@@ -7,11 +7,14 @@ import numpy as np
 
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import IB, fit_plot
 from hbtlab.extraction.fitting import Fit, bend, fit_linear
 from hbtlab.extraction.inputs import carried, resting_on, values_of
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 from hbtlab.extraction.probe_junction import (
     LEAST_POINTS,
+    SENSED,
     THERMAL,
     Probe,
     as_published,
@@ -44,7 +47,13 @@ def _sweep(records: Sequence[Record], kind: Callable[[Record], bool], part: str)
     )
 
 
-@method("berkner", takes=with_gummel(has_constant_vbc), needs=NEEDS, borrows=("msf", "rbx"))
+@method(
+    "berkner",
+    takes=with_gummel(has_constant_vbc),
+    needs=NEEDS,
+    borrows=("msf", "rbx"),
+    source=f"{PAWLAK}, eq. 10",
+)
 def berkner(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """At constant VBC, the drop across RCx turns the pnp on.
 
@@ -65,6 +74,7 @@ def berkner(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     needs=NEEDS,
     rank=2,
     borrows=(*_CORRECTION, "rbx"),
+    source=f"{PAWLAK}, eq. 10, with the self-heating taken out",
 )
 def berkner_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same, with the junction's voltage referred to the chuck's temperature."""
@@ -78,7 +88,13 @@ def _without_rbx(records: Sequence[Record]) -> Probe:
     return replace(probe, ib=np.zeros_like(probe.ib))
 
 
-@method("berkner-ib", takes=with_gummel(has_constant_ib), needs=NEEDS, borrows=("msf",))
+@method(
+    "berkner-ib",
+    takes=with_gummel(has_constant_ib),
+    needs=NEEDS,
+    borrows=("msf",),
+    source=f"{PAWLAK}, eq. 10 at constant IB",
+)
 def berkner_ib(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Eq. 10 at constant IB, where RBx drops out."""
     probe = _without_rbx(records)
@@ -91,6 +107,7 @@ def berkner_ib(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     needs=NEEDS,
     rank=2,
     borrows=_CORRECTION,
+    source=f"{PAWLAK}, eq. 10 at constant IB, with the self-heating taken out",
 )
 def berkner_ib_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same, with the junction's voltage referred to the chuck's temperature."""
@@ -104,6 +121,7 @@ def berkner_ib_corrected(records: Sequence[Record], given: Given) -> Iterator[Es
     needs=NEEDS,
     borrows=_CORRECTION,
     lends=("rbx",),
+    source=f"{PAWLAK}, eq. 10 at constant IC, with the self-heating taken out",
 )
 def berkner_ic(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Eq. 10 at constant IC, where RCx drops out and RBx is left. Heating would hide half of it."""
@@ -124,6 +142,8 @@ def berkner_ic(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     estimate = Estimate("rbx", rbx, interval, basis=window("IB", probe.ib, fit.scatter))
     estimate = allowing(estimate, too_high=_RBX_HIGH * rbx, too_low=_RBX_LOW * rbx)
     estimate = resting_on(estimate, inputs).noting(*lead_notes(records, "base"))
-    if bend(probe.ib, probe.remainder(values_of(inputs))) > _MOST_BEND:
+    voltage, title = probe.remainder(values_of(inputs)), "The drop across RBx, as the pnp senses it"
+    estimate = estimate.showing(fit_plot(title, (IB, SENSED), probe.ib, voltage, fit.residuals))
+    if bend(probe.ib, voltage) > _MOST_BEND:
         estimate = estimate.doubting("The plot is not straight: the pnp is not ideal at this IB.")
     yield judged(estimate, "Raise the base current.", loosest=0.5)

@@ -6,7 +6,10 @@ import numpy as np
 
 from hbtlab.extraction.families import Held
 from hbtlab.extraction.law_fit import Local
+from hbtlab.extraction.papers import MUELLER
 from hbtlab.extraction.sensors import NOISY, Twins, sensor_method, shared_grid
+
+_SOURCE = f"Bovolon et al., as in {MUELLER}, eq. 20"
 
 
 def bovolon(twins: Twins) -> Iterator[Local]:
@@ -27,7 +30,7 @@ def bovolon(twins: Twins) -> Iterator[Local]:
     return map(twins.local, (power[1:] + power[:-1]) / 2, per_watt / per_kelvin)
 
 
-sensor_method("bovolon", bovolon, "vbe", Held.IB, NOISY, rank=6)
-sensor_method("bovolon-ic-at-ib", bovolon, "ic", Held.IB, NOISY)
-sensor_method("bovolon-ib-at-vbe", bovolon, "ib", Held.VBE, NOISY)
-sensor_method("bovolon-ic-at-vbe", bovolon, "ic", Held.VBE, NOISY)
+sensor_method("bovolon", _SOURCE, bovolon, "vbe", Held.IB, NOISY, rank=6)
+sensor_method("bovolon-ic-at-ib", _SOURCE, bovolon, "ic", Held.IB, NOISY)
+sensor_method("bovolon-ib-at-vbe", _SOURCE, bovolon, "ib", Held.VBE, NOISY)
+sensor_method("bovolon-ic-at-vbe", _SOURCE, bovolon, "ic", Held.VBE, NOISY)

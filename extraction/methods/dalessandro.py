@@ -11,13 +11,21 @@ from hbtlab.extraction.families import Family, Held
 from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.law_fit import Local, fit_locals, law_estimates
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import MUELLER
 
 _NEEDS = Held.IE.needs("two or more chuck temperatures, down to 1 % of that IE")
 _UNHEATED = 0.02  # Of the highest current
 _BIASED = "This method takes the Early effect and the rise of Rth with power for Rth itself."
 
 
-@method("dalessandro", takes=Held.IE.takes, needs=_NEEDS, per_temperature=False, rank=5)
+@method(
+    "dalessandro",
+    takes=Held.IE.takes,
+    needs=_NEEDS,
+    per_temperature=False,
+    rank=5,
+    source=f"d'Alessandro et al., as in {MUELLER}, eq. 15 to 17",
+)
 def dalessandro(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The sensor's coefficient follows from low currents, so it needs no pairs of temperatures.
 

@@ -7,8 +7,10 @@ import numpy as np
 from hbtlab.extraction.families import Held
 from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.law_fit import Bias, Local
+from hbtlab.extraction.papers import MUELLER
 from hbtlab.extraction.sensors import CURRENT_SENSOR, Twins, sensor_method
 
+_SOURCE = f"Dawson, Gupta and Salib, as in {MUELLER}, eq. 13"
 _EARLY = "At forced IE, the Early effect moves VBE as heating does."
 
 
@@ -29,8 +31,8 @@ def dawson(twins: Twins) -> Iterator[Local]:
     yield twins.local(power.mean(), per_watt / per_kelvin)
 
 
-sensor_method("dawson", dawson, "vbe", Held.IB, Bias(rth0=0.15, zeta=0.35), rank=3)
-sensor_method("dawson-vbe-at-ie", dawson, "vbe", Held.IE, _EARLY, rank=4)
-sensor_method("dawson-ic-at-ib", dawson, "ic", Held.IB, CURRENT_SENSOR)
+sensor_method("dawson", _SOURCE, dawson, "vbe", Held.IB, Bias(rth0=0.15, zeta=0.35), rank=3)
+sensor_method("dawson-vbe-at-ie", _SOURCE, dawson, "vbe", Held.IE, _EARLY, rank=4)
+sensor_method("dawson-ic-at-ib", _SOURCE, dawson, "ic", Held.IB, CURRENT_SENSOR)
 # At forced IE, IC and IB are one sensor, and IB is read with more digits to spare.
-sensor_method("dawson-ib-at-ie", dawson, "ib", Held.IE, CURRENT_SENSOR)
+sensor_method("dawson-ib-at-ie", _SOURCE, dawson, "ib", Held.IE, CURRENT_SENSOR)

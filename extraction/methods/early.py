@@ -7,6 +7,7 @@ from hbtlab.extraction.early_effect import early_effect
 from hbtlab.extraction.estimate import Estimate, NotApplicable
 from hbtlab.extraction.families import Family, Held
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import MUELLER
 
 _NEEDS = "curves at forced VBE or IB from low to medium current, each at two or more VCE"
 _HIGHEST = 1000.0  # V
@@ -17,6 +18,7 @@ _HIGHEST = 1000.0  # V
     takes=lambda record: Held.VBE.takes(record) or Held.IB.takes(record),
     needs=_NEEDS,
     per_temperature=False,
+    source=f"{MUELLER}, section IV and eq. 9",
 )
 def early(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The output conductance that is left without self-heating.
@@ -42,4 +44,4 @@ def early(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
         estimate = Estimate("early_voltage", bound, basis=basis).doubting(
             "The data show no Early effect for certain, so this is a lower bound."
         )
-    yield estimate.noting(*found.doubts)
+    yield estimate.noting(*found.doubts).showing(found.plot)

@@ -7,9 +7,12 @@ import numpy as np
 from hbtlab.core.physics import K_OVER_Q, T0
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable
+from hbtlab.extraction.fit_plot import IC, fit_plot
 from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.inputs import Input, resting_on
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import biased, is_constant, lead_notes, window
 
 _LEAST_POINTS = 4
@@ -40,6 +43,7 @@ def _has_forced_gain(record: Record) -> bool:
     takes=_has_forced_gain,
     needs="a sweep at fixed IC/IB (forced-beta)",
     borrows=_RE,
+    source=f"{PAWLAK}, eq. 5",
 )
 def forced_beta(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """At a fixed gain Bf, VCE rises with the drops across the two resistances.
@@ -57,10 +61,13 @@ def forced_beta(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     ib, ic = deepest.i("base"), deepest.i("collector")
     if len(ic) < _LEAST_POINTS or (deepest.vcb > -0.2).any():
         raise NotApplicable(f"needs {_LEAST_POINTS} points in saturation; force a lower gain")
-    fit = fit_linear([ic, 1.0], deepest.vce - inputs["re"].value * (ic + ib))
+    voltage = deepest.vce - inputs["re"].value * (ic + ib)
+    fit = fit_linear([ic, 1.0], voltage)
+    axes = IC, Axis("VCE - RE·|IE|", "V")
+    plot = fit_plot("Saturation voltage at forced gain", axes, ic, voltage, fit.residuals)
     basis = f"{window('IC', ic, fit.scatter)}, IC/IB = {np.mean(ic / ib):.2g}"
     estimate = resting_on(Estimate("rcx", float(fit.coefficients[0]), basis=basis), inputs)
-    yield biased(estimate.noting(*lead_notes(records)), _BIAS)
+    yield biased(estimate.noting(*lead_notes(records)).showing(plot), _BIAS)
 
 
 def _has_high_injection(record: Record) -> bool:
@@ -79,6 +86,7 @@ def _has_high_injection(record: Record) -> bool:
     takes=_has_high_injection,
     needs="a very high IE (high-injection, a stress)",
     borrows=(*_RE, "bf", "br"),
+    source=f"{PAWLAK}, eq. 4 and 6",
 )
 def forced_beta_eq6(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The drop across RC saturates the inner transistor. Eq. 6, and eq. 4 with qB = 1:
@@ -99,8 +107,10 @@ def forced_beta_eq6(records: Sequence[Record], given: Given) -> Iterator[Estimat
     total = (vce - vt * np.log((1 + (1 + gain) / br) / (1 - gain / bf))) / ic
     inputs = _emitter(given) | {name: given.inputs[name] for name in ("bf", "br")}
     if "re" in inputs:
-        rc = float(np.mean(total - inputs["re"].value * (1 + 1 / gain)))
+        fit = fit_linear([1.0], total - inputs["re"].value * (1 + 1 / gain))
     else:
-        rc = float(fit_linear([1.0, 1 + 1 / gain], total).coefficients[0])
-    estimate = resting_on(Estimate("rcx", rc, basis=window("IC", ic)), inputs)
-    yield biased(estimate.noting(*lead_notes(records)), _BIAS_EQ6)
+        fit = fit_linear([1.0, 1 + 1 / gain], total)
+    axes = IC, Axis("(VCE - VCEs)/IC", "ohm")
+    plot = fit_plot("Resistance at very high injection", axes, ic, total, fit.residuals)
+    estimate = Estimate("rcx", float(fit.coefficients[0]), basis=window("IC", ic), plots=(plot,))
+    yield biased(resting_on(estimate, inputs).noting(*lead_notes(records)), _BIAS_EQ6)

@@ -10,9 +10,12 @@ from hbtlab.core.arrays import Floats, Mask
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import FREQUENCY, fit_plot
 from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.hard_saturation import NEEDS, impedances, is_saturated
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis, Plot
 from hbtlab.extraction.resistance import allowing, biased, judged
 
 _LEAST_FREQUENCY = 4e9
@@ -21,7 +24,7 @@ _BIAS_LOW, _BIAS_HIGH = 0.15, 0.2
 _MOST_LEFT = 0.15  # Of the result: what the inner transistor may be seen to add.
 
 
-@method("hf", takes=is_saturated, needs=NEEDS, rf=True, rank=4)
+@method("hf", takes=is_saturated, needs=NEEDS, rf=True, rank=4, source=f"{PAWLAK}, eq. 15")
 def hf(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """In hard saturation and at high frequency, the inner transistor is a short.
 
@@ -34,7 +37,8 @@ def hf(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """
     frequency, ib, z = impedances(records)
     top, band = z[ib.argmax()], _high_end(frequency)
-    values = (top[band, 1, 1] - top[band, 1, 0]).real
+    every = (top[:, 1, 1] - top[:, 1, 0]).real
+    values = every[band]
     fit = fit_linear([1.0, np.linspace(-1, 1, len(values))], values)
     rcx, tilt = map(float, fit.coefficients)
     estimate = Estimate(
@@ -42,6 +46,7 @@ def hf(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
         rcx,
         around(rcx, fit.errors[0], 2 * tilt, given.accuracy.leads),
         basis=f"IB = {units.show(ib.max(), 'A', 2)}, {_shown(frequency[band])}",
+        plots=(_plot(frequency, every, band),),
     )
     estimate = allowing(estimate, too_high=_BIAS_HIGH * rcx, too_low=_BIAS_LOW * rcx)
     # Re(Z22 - Z12) is RCx or more as well, so an excess over it is the inner transistor's.
@@ -66,6 +71,7 @@ def _at_zero_vbc(record: Record) -> Mask:
     takes=lambda record: record.s is not None and bool(_at_zero_vbc(record).any()),
     needs="S-parameters at VBC = 0 (active-s)",
     rf=True,
+    source=f"{PAWLAK}, eq. 14",
 )
 def hf_eq14(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same in forward operation, eq. 14, at the bias nearest to peak fT."""
@@ -73,15 +79,26 @@ def hf_eq14(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     assert record.frequency is not None
     assert record.s is not None
     band = _high_end(record.frequency)
-    z = np.array([s2z(point[band], Z0) for point in record.s])
+    z = s2z(record.s[:, band].reshape(-1, 2, 2), Z0).reshape(record.size, -1, 2, 2)
     point = int(np.abs(z[..., 1, 0] / z[..., 1, 1]).mean(axis=1).argmax())
     ic = units.show(record.i("collector")[point], "A", 2)
+    chosen = s2z(record.s[point], Z0)
+    every = (chosen[:, 1, 1] - chosen[:, 1, 0]).real
     estimate = Estimate(
         "rcx",
-        float((z[point, :, 1, 1] - z[point, :, 1, 0]).real.mean()),
+        float(every[band].mean()),
         basis=f"IC = {ic}, {_shown(record.frequency[band])}",
+        plots=(_plot(record.frequency, every, band),),
     )
     yield biased(estimate, "At VBC = 0 the inner transistor outweighs RCx, in either direction.")
+
+
+def _plot(frequency: Floats, resistance: Floats, band: Mask) -> Plot:
+    axes, used = (FREQUENCY, Axis("Re(Z22 - Z21)", "ohm")), resistance[band]
+    every = frequency, resistance
+    return fit_plot(
+        "Output resistance", axes, frequency[band], used, used - used.mean(), among=every
+    )
 
 
 def _high_end(frequency: Floats) -> Mask:

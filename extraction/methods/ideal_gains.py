@@ -8,6 +8,7 @@ from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import Estimate, around
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 
 _COLLECTING = {"bf": "collector", "br": "emitter"}
 
@@ -25,7 +26,13 @@ def _is_gummel(record: Record) -> bool:
     return by_voltage and any(len(_gains(record, t)) > 2 for t in _COLLECTING.values())
 
 
-@method("gummel", takes=_is_gummel, needs="Gummel curves", shown=False)
+@method(
+    "gummel",
+    takes=_is_gummel,
+    needs="Gummel curves",
+    shown=False,
+    source=f"{PAWLAK}, the gains of eq. 4",
+)
 def ideal_gains(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The highest gain stands for the ideal one, which is all that eq. 4 warrants."""
     for quantity, terminal in _COLLECTING.items():

@@ -1,6 +1,7 @@
 """The thermal law from points where Gummel curves of two chuck temperatures cross."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,8 +14,11 @@ from hbtlab.data.record import Record
 from hbtlab.extraction.early_effect import early_effect
 from hbtlab.extraction.estimate import Estimate, NotApplicable
 from hbtlab.extraction.families import WIDEST_PAIR, Family, Held
+from hbtlab.extraction.fit_plot import IC
 from hbtlab.extraction.law_fit import Bias, fit_law, law_estimates
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import MUELLER
+from hbtlab.extraction.plot import Axis, Plot, Series
 from hbtlab.models.thermal_law import ThermalLaw
 
 _BIAS = Bias(rth0=0.08, zeta=0.2)
@@ -31,9 +35,18 @@ class _Crossing(NamedTuple):
     warm_power: float
     ic: float
     unlike: float  # ln of the ratio of the two base currents
+    vbe: float
 
 
-@method("intersection", takes=Held.VBE.takes, needs=Held.VBE.needs(), per_temperature=False, rank=1)
+@method(
+    "intersection",
+    takes=Held.VBE.takes,
+    needs=Held.VBE.needs(),
+    per_temperature=False,
+    rank=1,
+    guards=True,
+    source=f"{MUELLER}, section V-A and eq. 11",
+)
 def intersection(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Where IC and VBE are the same, so is the junction temperature.
 
@@ -59,7 +72,7 @@ def intersection(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
             f"the Gummel curves of {len(crossings)} pair(s) of temperatures cross, and it takes "
             "two; narrow the pairs' gap, or widen the span of VCB"
         )
-    cold, cold_power, warm, warm_power, ic, unlike = np.array(crossings).T
+    cold, cold_power, warm, warm_power, ic, unlike, vbe = np.array(crossings).T
     each = np.hypot(given.accuracy.chuck, given.accuracy.leads * ic / _SENSITIVITY) / 2
     sigma = np.maximum(np.sqrt(2) * each, _LEAST_ERROR)
 
@@ -68,6 +81,7 @@ def intersection(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
         return apart
 
     fit = fit_law(misfit, float(np.median((warm - cold) / (cold_power - warm_power))))
+    fit = replace(fit, plots=(_plot(pairs, ic, vbe, fit.residuals * sigma),))
     early = early_effect(points, Held.VBE)
     doubts = early.doubts if early else []
     if not doubts and not (early and early.most_share < _MOST_EARLY):
@@ -83,6 +97,24 @@ def intersection(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     yield from law_estimates(fit, given.accuracy, bias, basis, *doubts)
 
 
+def _plot(pairs: list[tuple[Family, Family]], ic: Floats, vbe: Floats, apart: Floats) -> Plot:
+    """The residual is how far the law puts the two junction temperatures of a crossing apart."""
+    curves = []
+    for curve in dict.fromkeys(curve for pair in pairs for curve in pair):
+        order, chuck = np.argsort(curve.ic), units.show(curve.temperature, units.TEMPERATURE)
+        label = f"{chuck}, VCB = {curve.set_vcb.mean():.2f} V"
+        curves.append(Series(label, curve.ic[order], curve.vbe[order], "curve"))
+    return Plot(
+        "Gummel curves that cross",
+        IC,
+        Axis("VBE", "V"),
+        (*curves, Series("Crossings", ic, vbe)),
+        (float(ic.min()), float(ic.max())),
+        (Series("Crossings", ic, apart),),
+        "K",
+    )
+
+
 def _crossing(cold: Family, warm: Family) -> _Crossing | None:
     """The lowest current at which the cold curve's heating has made up for its chuck."""
     curves = [_against_log_ic(curve) for curve in (cold, warm)]
@@ -96,7 +128,8 @@ def _crossing(cold: Family, warm: Family) -> _Crossing | None:
     at = np.interp(0.0, apart[[k + 1, k]], log_ic[[k + 1, k]])
     (cold_power, cold_ib), (warm_power, warm_ib) = (np.exp(curve(at)[1:]) for curve in curves)
     unlike = np.log(warm_ib / cold_ib)
-    return _Crossing(cold.temperature, cold_power, warm.temperature, warm_power, np.exp(at), unlike)
+    heating = cold.temperature, cold_power, warm.temperature, warm_power
+    return _Crossing(*heating, np.exp(at), unlike, float(curves[0](at)[0]))
 
 
 def _against_log_ic(curve: Family) -> CubicSpline:

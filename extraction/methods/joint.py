@@ -9,8 +9,11 @@ from hbtlab.core.physics import T0
 from hbtlab.data.record import Record
 from hbtlab.extraction.bias_window import HOTTEST, fit_in_window, noise_of
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import POWER, fit_plot, labels_of
 from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.output_curves import NEEDS, ON_WAFER, OutputCurves, is_forced_ib
+from hbtlab.extraction.papers import MUELLER
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.thermometer import ThermalFit, fit_thermometer
 
 _COLDEST = 220.0  # K
@@ -29,6 +32,8 @@ _RANGE = "The thermal law holds from 250 to 500 K, not at cryogenic temperatures
     takes=is_forced_ib,
     needs=f"{NEEDS}, at three chuck temperatures",
     per_temperature=False,
+    guards=True,
+    source=f"{MUELLER}, section V-C with eq. 1, 2 and 4",
 )
 def joint(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The base current as thermometer, with the thermal law fitted along.
@@ -41,7 +46,8 @@ def joint(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     Assumes that, at a forced IB, VCE reaches VBE only through heating, the emitter resistance
     and avalanche.
     """
-    points, fit = fit_in_window(_usable(records, given), given.accuracy)
+    every = OutputCurves.of(records)
+    points, fit = fit_in_window(_usable(every, given), given.accuracy)
     noise = noise_of(points)
     errors = 2 * fit.errors * max(fit.scatter / noise, 1.0)
     plain = fit_thermometer(points, given.accuracy, noise, fit.unknowns, avalanche=False)
@@ -54,6 +60,16 @@ def joint(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     misfit = _misfit_share(points, fit, noise)
     doubts = _doubts(points, fit, noise)
     basis = _basis(points, fit)
+    plot = fit_plot(
+        "VBE as a thermometer, at forced IB",
+        (POWER, Axis("VBE", "V")),
+        points.power,
+        points.vbe,
+        -fit.residuals,
+        among=(every.power, every.vbe),
+        labels=labels_of(points.chuck, units.TEMPERATURE),
+        curve=points.curve,
+    )
 
     if (
         not (-errors[1] - 0.15 < zeta < errors[1] + 2)
@@ -70,7 +86,7 @@ def joint(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     first = Estimate("rth0", rth0, interval, conditions={"temperature": T0}, basis=basis)
     if first.half_width > 0.1 * rth0:
         doubts.append("The data hardly fix Rth0. Measure at higher power, or at more temperatures.")
-    yield first.noting(ON_WAFER, _RANGE).doubting(*doubts)
+    yield first.noting(ON_WAFER, _RANGE).doubting(*doubts).showing(plot)
 
     span = np.log(points.chuck.max() / points.chuck.min())
     second = Estimate(
@@ -79,18 +95,17 @@ def joint(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     loose = ["The data hardly fix zeta. Widen the span of temperatures."] * (
         second.half_width > 0.3
     )
-    yield second.doubting(*doubts, *loose)
+    yield second.doubting(*doubts, *loose).showing(plot)
 
     interval = around(alpha, errors[2], alpha * _MODEL_ERRORS[2], misfit / points.power.max())
     third = Estimate("alpha_pd", alpha, interval, basis=basis)
     # A loose α does no harm where it moves Rth by less than 3 % at the highest power.
     if third.half_width > max(0.5 * abs(alpha), 0.03 / points.power.max()):
         doubts.append("The data hardly fix alpha. That takes some 30 K of self-heating.")
-    yield third.doubting(*doubts)
+    yield third.doubting(*doubts).showing(plot)
 
 
-def _usable(records: Sequence[Record], given: Given) -> OutputCurves:
-    points = OutputCurves.of(records)
+def _usable(points: OutputCurves, given: Given) -> OutputCurves:
     if not points.chuck.any():
         raise NotApplicable("the forced-IB curves do not say at which temperature they were taken")
     if points.chuck.max() <= _COLDEST:

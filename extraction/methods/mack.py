@@ -8,6 +8,7 @@ from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.fitting import levels
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 from hbtlab.extraction.probe_junction import THERMAL, Probe, as_published, corrected, heating
 from hbtlab.extraction.substrate_pnp import (
     NEEDS,
@@ -21,7 +22,9 @@ from hbtlab.extraction.substrate_pnp import (
 _HELD = 0.003  # In ln IS, and so 0.1 mV
 
 
-@method("mack", takes=with_gummel(is_held), needs=NEEDS, borrows=("rbx",))
+@method(
+    "mack", takes=with_gummel(is_held), needs=NEEDS, borrows=("rbx",), source=f"{PAWLAK}, eq. 7"
+)
 def mack(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """At constant IS the inner VBC is constant, so the outer one shows the drop across RCx.
 
@@ -41,6 +44,7 @@ def mack(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     needs=NEEDS,
     rank=2,
     borrows=(*THERMAL, "vg_pnp", "rbx"),
+    source=f"{PAWLAK}, eq. 7, with the self-heating taken out",
 )
 def mack_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same, with the junction's voltage referred to the chuck's temperature."""

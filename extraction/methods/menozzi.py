@@ -7,8 +7,10 @@ import numpy as np
 from hbtlab.extraction.families import Held
 from hbtlab.extraction.fitting import Fit, fit_linear
 from hbtlab.extraction.law_fit import Local
+from hbtlab.extraction.papers import MUELLER
 from hbtlab.extraction.sensors import CURRENT_SENSOR, Twins, sensor_method
 
+_SOURCE = f"Menozzi, Barrett and Ersland, as in {MUELLER}, eq. 14"
 _FEEDBACK = np.linspace(0.0, 0.4, 21)  # αth·Rth·P at the highest power
 
 
@@ -34,4 +36,4 @@ def menozzi(twins: Twins) -> Iterator[Local]:
     yield twins.local(power.mean(), per_watt / per_kelvin)
 
 
-sensor_method("menozzi", menozzi, "ic", Held.IB, CURRENT_SENSOR)
+sensor_method("menozzi", _SOURCE, menozzi, "ic", Held.IB, CURRENT_SENSOR)

@@ -11,6 +11,7 @@ from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.resistance import allowing, judged
 
 _NEEDS = "IB with the collector open (open-collector)"
+_SOURCE = 'Gabl and Reisch, "Emitter series resistance from open-collector measurements"'
 _BIAS = 0.15
 _MOST_HIDDEN = 0.3
 
@@ -19,7 +20,7 @@ def _has_open_collector(record: Record) -> bool:
     return is_flyback(record, "collector")
 
 
-@method("open-collector", takes=_has_open_collector, needs=_NEEDS)
+@method("open-collector", takes=_has_open_collector, needs=_NEEDS, source=_SOURCE)
 def open_collector(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The base current leaves through RE, and the open collector senses the drop.
 
@@ -43,7 +44,7 @@ def open_collector(records: Sequence[Record], given: Given) -> Iterator[Estimate
     yield judged(estimate, "Raise the base current.", loosest=0.6)
 
 
-@method("flyback-slope", takes=_has_open_collector, needs=_NEEDS, shown=False)
+@method("flyback-slope", takes=_has_open_collector, needs=_NEEDS, shown=False, source=_SOURCE)
 def flyback_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same slope, whatever it is made of. It is good enough for forced beta."""
     slope = flyback(records, given, "collector").estimate

@@ -6,6 +6,7 @@ from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.flyback import flyback, is_flyback
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 from hbtlab.extraction.resistance import allowing, judged
 
 # On compact models the method reads up to 11 % high, and on silicon the paper finds it low.
@@ -17,6 +18,7 @@ _BIAS = 0.11
     takes=lambda record: is_flyback(record, "emitter"),
     needs="IB with the emitter open, on DC pads (open-emitter)",
     rank=3,
+    source=f"{PAWLAK}, eq. 1 and 2",
 )
 def open_emitter(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """All of the base current leaves through RCx, and the open emitter senses the drop.

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 from hbtlab.extraction.probe_junction import THERMAL, as_published, corrected, heating
 from hbtlab.extraction.substrate_diode import NEEDS, SubstrateDiode, has_constant_is, no_junction
 
 
-@method("park", takes=has_constant_is, needs=NEEDS, obstacle=no_junction)
+@method("park", takes=has_constant_is, needs=NEEDS, obstacle=no_junction, source=f"{PAWLAK}, eq. 8")
 def park(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """At constant IS the substrate follows the inner collector.
 
@@ -30,6 +31,7 @@ def park(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     obstacle=no_junction,
     rank=2,
     borrows=(*THERMAL, "vg_sc"),
+    source=f"{PAWLAK}, eq. 8, with the self-heating taken out",
 )
 def park_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The same, with the junction's voltage referred to the chuck's temperature."""

@@ -7,8 +7,11 @@ import numpy as np
 from hbtlab.core.physics import K_OVER_Q
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import fit_plot
 from hbtlab.extraction.fitting import bend, fit_linear
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.probe_junction import LEAST_POINTS, Probe, by_temperature, extrapolated
 from hbtlab.extraction.resistance import window
 from hbtlab.extraction.substrate_pnp import NEEDS, is_gummel, joined, sweeps_of
@@ -18,8 +21,11 @@ _HIGHEST = np.log(1e-5)  # A. Above it the series resistances show.
 _MOST_BEND = 0.05
 
 
-def _curve(records: Sequence[Record]) -> Probe:
-    curve = joined(sweeps_of(records, is_gummel, "gummel"))
+def _whole(records: Sequence[Record]) -> Probe:
+    return joined(sweeps_of(records, is_gummel, "gummel"))
+
+
+def _ideal_part(curve: Probe) -> Probe:
     top = min(curve.log_is.max(), _HIGHEST)
     curve = curve.where((curve.log_is > top - _SPAN) & (curve.log_is <= top))
     if len(curve.ic) < LEAST_POINTS or np.ptp(curve.log_is) < 1:
@@ -27,10 +33,11 @@ def _curve(records: Sequence[Record]) -> Probe:
     return curve
 
 
-@method("pnp-gummel", takes=is_gummel, needs=NEEDS)
+@method("pnp-gummel", takes=is_gummel, needs=NEEDS, source=f"{PAWLAK}, the ideality in eq. 10")
 def pnp_gummel(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """VBC = const + msf·VT·ln IS, at VCE = 0."""
-    curve = _curve(records)
+    whole = _whole(records)
+    curve = _ideal_part(whole)
     if curve.chuck is None:
         raise NotApplicable("the sweeps do not say at which temperature they were taken")
     vt = K_OVER_Q * curve.chuck
@@ -38,19 +45,34 @@ def pnp_gummel(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     msf, bent = float(fit.coefficients[0]), bend(curve.log_is, curve.voltage)
     errors = (fit.errors[0], 2 * bent * msf, msf * given.accuracy.chuck / curve.chuck)
     basis = window("IS", np.exp(curve.log_is), fit.scatter)
-    estimate = Estimate("msf", msf, around(msf, *errors), basis=basis)
+    plot = fit_plot(
+        "Gummel curve of the substrate pnp",
+        (Axis("-IS", "A", log=True), Axis("VBC", "V")),
+        np.exp(curve.log_is),
+        curve.voltage,
+        fit.residuals,
+        among=(np.exp(whole.log_is), whole.voltage),
+    )
+    estimate = Estimate("msf", msf, around(msf, *errors), basis=basis, plots=(plot,))
     if bent > _MOST_BEND or not 0.9 < msf < 1.5:
         estimate = estimate.doubting("The substrate current is not that of an ideal pnp.")
     yield estimate
 
 
-@method("pnp-temperatures", takes=is_gummel, needs=NEEDS, per_temperature=False, shown=False)
+@method(
+    "pnp-temperatures",
+    takes=is_gummel,
+    needs=NEEDS,
+    per_temperature=False,
+    shown=False,
+    source=f"{PAWLAK}, the pnp of eq. 10, as a thermometer",
+)
 def pnp_temperatures(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Vg, from VBC at one IS and two or more temperatures."""
     groups = by_temperature(records)
     if len(groups) < 2:
         raise NotApplicable("needs two temperatures")
-    curves = [_curve(group) for _, group in groups]
+    curves = [_ideal_part(_whole(group)) for _, group in groups]
     level = np.mean([curve.log_is.mean() for curve in curves])
     voltages = [np.polyval(np.polyfit(c.log_is, c.voltage, 1), level) for c in curves]
     yield extrapolated("vg_pnp", np.array([chuck for chuck, _ in groups]), np.array(voltages))

@@ -12,8 +12,12 @@ from hbtlab.core.physics import K_OVER_Q, T0
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable
 from hbtlab.extraction.families import Family, Held
+from hbtlab.extraction.fit_plot import IB, fit_plot, labels_of
+from hbtlab.extraction.fitting import levels
 from hbtlab.extraction.law_fit import Bias, Local, fit_law, fit_locals, law_estimates
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import MUELLER
+from hbtlab.extraction.plot import Axis, Plot
 from hbtlab.models.thermal_law import ThermalLaw
 
 NOT_ONE_DIODE = "The base current does not follow one diode, as this method assumes."
@@ -67,13 +71,35 @@ class _Diode:
         """An Rth and an RE: 20 K and 20 mV at the highest bias."""
         return 20 / self.points.power.max(), 0.02 / self.points.ic.max()
 
+    def plot(self, residuals: Floats) -> Plot:
+        """`residuals` are the misfits of the points that heat."""
+        points = self.points.where(self.high)
+        return fit_plot(
+            "IB as a thermometer, on Gummel curves",
+            (Axis("VBE", "V"), replace(IB, log=True)),
+            points.vbe,
+            points.ib,
+            -residuals,
+            among=(self.points.vbe, self.points.ib),
+            labels=labels_of(points.chuck, units.TEMPERATURE),
+            curve=levels(10 * points.step + points.set_vcb, 2e-3),
+        )
+
     def basis(self, residuals: Floats) -> str:
         ib = self.points.ib[self.high]
         low, high = (units.show(end, "A", 2) for end in (ib.min(), ib.max()))
         return f"{len(ib)} points, IB from {low} to {high}, residual {residuals.std():.2%} of IB"
 
 
-@method("simultaneous", takes=Held.VBE.takes, needs=_NEEDS, per_temperature=False, rank=2)
+@method(
+    "simultaneous",
+    takes=Held.VBE.takes,
+    needs=_NEEDS,
+    per_temperature=False,
+    rank=2,
+    guards=True,
+    source=f"{MUELLER}, section V-C, eq. 18 and 19",
+)
 def simultaneous(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """One fit over all temperatures, with the full thermal law.
 
@@ -95,7 +121,11 @@ def simultaneous(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     doubts, basis = diode.doubts(*inner(fit.law, fit.others)), diode.basis(fit.residuals * _SIGMA)
     # The chuck's errors tilt IBEs(T), which the residual does not show.
     tilt = np.sqrt(2) * given.accuracy.chuck / np.ptp(points.chuck[diode.low])
-    fit = replace(fit, errors=np.hypot(fit.errors, [tilt, 0.0, 0.0]))
+    fit = replace(
+        fit,
+        errors=np.hypot(fit.errors, [tilt, 0.0, 0.0]),
+        plots=(diode.plot(fit.residuals * _SIGMA),),
+    )
     if fit.residuals.std() * _SIGMA > _WORST_RESIDUAL and not doubts:
         doubts = [NOT_ONE_DIODE]
     gain = np.median((points.ic / points.ib)[diode.high])
@@ -105,10 +135,17 @@ def simultaneous(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
         Estimate("re", fit.others[0], conditions={"temperature": T0}, basis=basis),
         Estimate("zeta_re", fit.others[1], basis=basis),
     ):
-        yield estimate.doubting(*doubts, _WITH_THE_REST)
+        yield estimate.doubting(*doubts, _WITH_THE_REST).showing(*fit.plots)
 
 
-@method("simultaneous-per-tb", takes=Held.VBE.takes, needs=_NEEDS, per_temperature=False, rank=7)
+@method(
+    "simultaneous-per-tb",
+    takes=Held.VBE.takes,
+    needs=_NEEDS,
+    per_temperature=False,
+    rank=7,
+    source=f"Pawlak, Lehmann and Schröter, as in {MUELLER}, section V-C",
+)
 def simultaneous_per_tb(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """As Pawlak, Lehmann and Schröter do: a constant Rth and RE at each TB, and then eq. 2."""
     diode = _Diode.of(records)
@@ -125,6 +162,7 @@ def simultaneous_per_tb(records: Sequence[Record], given: Given) -> Iterator[Est
     chucks = [points.chuck[points.step == step].mean() for step in steps]
     each = [Local(chuck, 0.0, rth) for chuck, rth in zip(chucks, found.x, strict=False)]
     fit = fit_locals(each, Held.VBE, given.accuracy)
+    fit = replace(fit, plots=(*fit.plots, diode.plot(found.fun)))
     yield from law_estimates(fit, given.accuracy, None, diode.basis(found.fun), _NO_POWER)
 
 
@@ -135,6 +173,7 @@ def simultaneous_per_tb(records: Sequence[Record], given: Given) -> Iterator[Est
     per_temperature=False,
     rank=7,
     borrows=("re", "rbx"),
+    source="The HICUM/L2 manual, section 4.5.11",
 )
 def simultaneous_known_re(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """The step of the HICUM/L2 manual, 4.5.11: Rth from IB against power, with rE and rB known.
@@ -155,9 +194,11 @@ def simultaneous_known_re(records: Sequence[Record], given: Given) -> Iterator[E
         bounds=(0, np.inf),
         x_scale="jac",
     )
+    fitted = replace(diode, high=coolest)
     yield Estimate(
         "rth",
         float(found.x[0]),
         conditions={"temperature": chuck},
-        basis=replace(diode, high=coolest).basis(found.fun),
+        basis=fitted.basis(found.fun),
+        plots=(fitted.plot(found.fun),),
     ).doubting("It is as good as the given RE, whose error it magnifies.", _NO_POWER)

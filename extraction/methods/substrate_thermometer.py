@@ -7,11 +7,19 @@ import numpy as np
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
 from hbtlab.extraction.probe_junction import SILICON, by_temperature, extrapolated
 from hbtlab.extraction.substrate_diode import NEEDS, SubstrateDiode, has_constant_is
 
 
-@method("substrate-diode", takes=has_constant_is, needs=NEEDS, per_temperature=False, shown=False)
+@method(
+    "substrate-diode",
+    takes=has_constant_is,
+    needs=NEEDS,
+    per_temperature=False,
+    shown=False,
+    source=f"{PAWLAK}, the junction of eq. 8, as a thermometer",
+)
 def substrate_diode(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Vg, from VSC at zero IC, one IS and two or more temperatures."""
     rows = []
@@ -33,6 +41,7 @@ def substrate_diode(records: Sequence[Record], given: Given) -> Iterator[Estimat
     borrows=("vg_sc",),
     lends=("rth_sc",),
     shown=False,
+    source=f"{PAWLAK}, the junction of eq. 8, as a thermometer",
 )
 def substrate_thermometer(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Rth = (dVSC/dP) / (dVSC/dT), for runs that measure no other."""

@@ -15,8 +15,11 @@ from hbtlab.data.geometry import Layout, geometry_of, layouts_of
 from hbtlab.data.record import Record
 from hbtlab.extraction.collector_layout import BuriedLayer, collector_resistance, overhang
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import fit_plot, labels_of
 from hbtlab.extraction.four_point import FourPoint, four_points
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis, Plot
 
 # 95 % bounds of what four geometries cannot show: how far one structure differs from its
 # neighbours, the meters' gain, and how well the fore sides carry over to a transistor.
@@ -32,6 +35,7 @@ class _Separation:
     values: Floats  # rsbl, rsnk, and the fore sides' conductance at each spacing
     deviations: Floats  # Each row is an independent 95 % error of the values.
     misfit: float
+    plot: Plot
 
     def error(self, function: Callable[[Floats], float]) -> float:
         value = function(self.values)
@@ -44,6 +48,7 @@ class _Separation:
     takes=lambda record: geometry_of(record) is not None,
     needs="four-point sweeps of Kelvin structures, at two contact spacings and two lengths",
     per_structure=False,
+    source=f"{PAWLAK}, eq. 16",
 )
 def kelvin_structures(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """Between contacts of length l at a spacing b, the conductance is
@@ -74,7 +79,9 @@ def kelvin_structures(records: Sequence[Record], given: Given) -> Iterator[Estim
     def estimate(quantity: str, function: Callable[[Floats], float], *errors: float) -> Estimate:
         value = function(parts.values)
         interval = around(value, parts.error(function), _GAIN * value, *errors)
-        found = Estimate(quantity, value, interval, basis=_basis(points, parts))
+        found = Estimate(
+            quantity, value, interval, basis=_basis(points, parts), plots=(parts.plot,)
+        )
         if found.half_width > _LOOSEST * abs(value) and quantity != "fore_share":
             found = found.doubting("The data hardly fix this. Use spacings that differ more.")
         return found.noting(*notes).doubting(*doubts)
@@ -153,7 +160,16 @@ def _separate(points: list[FourPoint]) -> _Separation:
     widening = max(1.0, scatter * stdtrit(freedom, 0.975)) if scatter > 0.5 else 1.0
     _, singular, directions = np.linalg.svd(fit.jac, full_matrices=False)
     deviations = widening * directions / singular[:, None] * scale
-    return _Separation(spacings, fit.x * scale, deviations, 2 * scatter)
+    plot = fit_plot(
+        "Conductance of the Kelvin structures",
+        (Axis("Contact length", "m"), Axis("Conductance", "S")),
+        length,
+        g,
+        -fit.fun * allowed,
+        labels=labels_of(b, "m", "spacing"),
+        curve=which,
+    )
+    return _Separation(spacings, fit.x * scale, deviations, 2 * scatter, plot)
 
 
 def _fore_share(point: FourPoint, spacings: Floats, values: Floats) -> float:

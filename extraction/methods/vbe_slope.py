@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hbtlab.core import units
+from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import POWER, fit_plot, labels_of
 from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.output_curves import NEEDS, ON_WAFER, OutputCurves, is_forced_ib
+from hbtlab.extraction.papers import MUELLER
+from hbtlab.extraction.plot import Axis, Plot
 
 _LEAST_POINTS = 5
 _LEAST_SPAN = 0.2  # V
@@ -24,9 +28,10 @@ class _Line(NamedTuple):
     slope: float
     error: float
     ic: float
+    points: Floats  # Rows of power, VBE and residual
 
 
-@method("vbe-slope", takes=is_forced_ib, needs=NEEDS)
+@method("vbe-slope", takes=is_forced_ib, needs=NEEDS, guards=True, source=f"{MUELLER}, eq. 20")
 def vbe_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """dVBE/dP, and with a known dVBE/dT the thermal resistance.
 
@@ -48,7 +53,7 @@ def vbe_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
             "VBE does not fall along a straight line with power on any curve; sweep VCE over "
             f"{_LEAST_SPAN} V or more, between saturation and avalanche, near the IC of peak fT"
         )
-    slopes, errors, currents = np.array(lines).T
+    slopes, errors, currents = np.array([line[:3] for line in lines]).T
     weights = 1 / (errors**2 + (0.02 * slopes) ** 2)
     weights /= weights.sum()
     slope = float(weights @ slopes)
@@ -60,7 +65,9 @@ def vbe_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     basis = f"{len(lines)} curve(s), IC from {low} to {high}"
     doubts = [_UNEVEN] * (error > _WIDEST * abs(slope))
     interval = around(slope, error)
-    yield Estimate("dvbe_dp", slope, interval, conditions=conditions, basis=basis).doubting(*doubts)
+    plot = _plot(lines, points)
+    estimate = Estimate("dvbe_dp", slope, interval, conditions=conditions, basis=basis)
+    yield estimate.doubting(*doubts).showing(plot)
     if given.dvbe_dt:
         rth = slope / given.dvbe_dt
         yield (
@@ -77,7 +84,23 @@ def vbe_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
                 ON_WAFER,
             )
             .doubting(*doubts)
+            .showing(plot)
         )
+
+
+def _plot(lines: list[_Line], every: OutputCurves) -> Plot:
+    curve = np.repeat(np.arange(len(lines)), [line.points.shape[1] for line in lines])
+    power, vbe, residuals = np.hstack([line.points for line in lines])
+    return fit_plot(
+        "VBE against power, at forced IB",
+        (POWER, Axis("VBE", "V")),
+        power,
+        vbe,
+        residuals,
+        among=(every.power, every.vbe),
+        labels=labels_of(np.array([line.ic for line in lines])[curve], "A", "IC"),
+        curve=curve,
+    )
 
 
 def _straight_part(curve: OutputCurves, noise: float) -> _Line | None:
@@ -91,7 +114,8 @@ def _straight_part(curve: OutputCurves, noise: float) -> _Line | None:
         slope, error = float(fit.coefficients[1]), float(fit.errors[1])
         if fit.scatter < np.hypot(1.5 * noise, _BEND * np.ptp(vbe[part])):
             fixed = error < -_LOOSEST * slope
-            return _Line(slope, error, float(ic[part].mean())) if fixed else None
+            points = np.array([power[part], vbe[part], fit.residuals])
+            return _Line(slope, error, float(ic[part].mean()), points) if fixed else None
         cut = 1 + (end - first) // 50
         without_first, without_last = (
             fit_linear([1.0, power[rest]], vbe[rest]).scatter

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ from hbtlab.core import units
 from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
+from hbtlab.extraction.fit_plot import FREQUENCY, fit_plot
 from hbtlab.extraction.fitting import fit_linear, levels, roughness
 from hbtlab.extraction.hard_saturation import NEEDS, impedances, is_saturated
 from hbtlab.extraction.method import Given, method
+from hbtlab.extraction.papers import PAWLAK
+from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.resistance import allowing, judged
 
 _SWEEP = "Start the analyzer at 100 MHz or below"
@@ -26,7 +30,7 @@ class _Band(NamedTuple):
     error: float  # From noise, and from not being flat.
 
 
-@method("z-parameter", takes=is_saturated, needs=NEEDS, rf=True)
+@method("z-parameter", takes=is_saturated, needs=NEEDS, rf=True, source=f"{PAWLAK}, eq. 13")
 def z_parameter(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     """With both junctions wide open, only the series resistances are left.
 
@@ -52,11 +56,30 @@ def z_parameter(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     mean = resistance[:, band.rows].mean(axis=1)
     fit = fit_linear([1.0, 1 / ib], mean)
     low, high = (units.show(f, "Hz", 3) for f in frequency[band.rows][[0, -1]])
+    used = intercept[band.rows]
+    plots = (
+        fit_plot(
+            "Extrapolation to infinite base current",
+            (Axis("1/IB", "1/A"), Axis("Re(Z22 - Z12)", "ohm")),
+            1 / ib,
+            mean,
+            fit.residuals,
+        ),
+        fit_plot(
+            "The extrapolated resistance against frequency",
+            (replace(FREQUENCY, log=True), Axis("Re(Z22 - Z12)", "ohm")),
+            frequency[band.rows],
+            used,
+            used - band.value,
+            among=(frequency, intercept),
+        ),
+    )
     estimate = Estimate(
         "rcx",
         band.value,
         around(band.value, band.error, fit.errors[0], given.accuracy.leads),
         basis=f"{count} base currents up to {units.show(ib.max(), 'A', 2)}, {low} to {high}",
+        plots=plots,
     )
     estimate = allowing(estimate, too_high=_BIAS_HIGH * band.value, too_low=_BIAS_LOW * band.value)
     if abs(mean[ib.argmax()] - band.value) > 0.25 * abs(band.value):

@@ -6,7 +6,10 @@ import numpy as np
 
 from hbtlab.extraction.families import Held
 from hbtlab.extraction.law_fit import Local
+from hbtlab.extraction.papers import MUELLER
 from hbtlab.extraction.sensors import NOISY, Twins, sensor_method, shared_grid
+
+_SOURCE = f"Zweidinger et al., as in {MUELLER}, eq. 21"
 
 
 def zweidinger(twins: Twins) -> Iterator[Local]:
@@ -30,7 +33,7 @@ def zweidinger(twins: Twins) -> Iterator[Local]:
     return map(twins.local, ic * vce, per_volt / per_kelvin / (ic * early))
 
 
-sensor_method("zweidinger", zweidinger, "ib", Held.VBE, NOISY, rank=6)
-sensor_method("zweidinger-ic-at-vbe", zweidinger, "ic", Held.VBE, NOISY)
-sensor_method("zweidinger-vbe-at-ib", zweidinger, "vbe", Held.IB, NOISY)
-sensor_method("zweidinger-ic-at-ib", zweidinger, "ic", Held.IB, NOISY)
+sensor_method("zweidinger", _SOURCE, zweidinger, "ib", Held.VBE, NOISY, rank=6)
+sensor_method("zweidinger-ic-at-vbe", _SOURCE, zweidinger, "ic", Held.VBE, NOISY)
+sensor_method("zweidinger-vbe-at-ib", _SOURCE, zweidinger, "vbe", Held.IB, NOISY)
+sensor_method("zweidinger-ic-at-ib", _SOURCE, zweidinger, "ic", Held.IB, NOISY)
