@@ -1,19 +1,36 @@
 """Picks the estimate to recommend among those of one quantity and one set of conditions."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
+from types import ModuleType
 
 from hbtlab.core import discovery, units
 from hbtlab.extraction import advisors
-from hbtlab.extraction.estimate import UNITS, Estimate, Findings
+from hbtlab.extraction.estimate import UNITS, Estimate, Findings, Skipped
+
+log = logging.getLogger(__name__)
 
 
 def advise(findings: Findings, ranks: Mapping[str, int]) -> Findings:
-    """First by rank, then by each advisor that knows its quantity's methods."""
-    findings = replace(findings, results=recommend(findings.results, ranks))
-    for name in discovery.names_in(advisors):
-        findings = discovery.import_from(advisors, name).advise(findings)
-    return findings
+    """For one die: first by rank, then by each advisor that knows its quantity's methods."""
+    try:
+        advised = replace(findings, results=recommend(findings.results, ranks))
+        for advisor in _advisors():
+            advised = advisor.advise(advised)
+    except Exception as error:  # A user's method may give what no advisor expects.
+        log.debug("An advisor failed", exc_info=True)
+        reason = f"comparing the results failed ({error!r}), so none is recommended"
+        return replace(
+            findings, skipped=[*findings.skipped, Skipped("advice", reason, failed=True)]
+        )
+    return advised
+
+
+@cache
+def _advisors() -> list[ModuleType]:
+    return [discovery.import_from(advisors, name) for name in discovery.names_in(advisors)]
 
 
 def recommend(estimates: Iterable[Estimate], ranks: Mapping[str, int]) -> list[Estimate]:

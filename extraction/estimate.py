@@ -94,6 +94,7 @@ class Skipped:
     reason: str
     conditions: Mapping[str, float | str] = field(default_factory=dict)
     unfed: bool = False  # No sweep of the kind that it takes was there.
+    failed: bool = False  # The method itself is at fault: it crashed or hung.
 
     def as_dict(self) -> dict[str, Any]:
         return {"method": self.method, "reason": self.reason, "conditions": dict(self.conditions)}

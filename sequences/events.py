@@ -22,7 +22,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Measured:
-    """A sweep is stored, and the estimates are up to date with it."""
+    """A sweep is stored, and the estimates take it into account, but for a slow method's."""
 
     record: Record
     findings: Findings
