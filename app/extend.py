@@ -1,0 +1,158 @@
+"""Your own sequences and methods, and subscriptions to a run. See docs/extending.md.
+
+The names in `__all__` are public. A program registers by running the decorators: no recipe and no
+data file can make hbtlab import code.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Sequence as Ordered
+from copy import deepcopy
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from hbtlab.core.errors import InputError, quoted
+from hbtlab.core.schema import Amps, Volts
+from hbtlab.data.record import Drive, Record
+from hbtlab.extraction import method as methods
+from hbtlab.extraction.estimate import UNITS, Estimate, NotApplicable
+from hbtlab.extraction.method import Given
+from hbtlab.extraction.plot import Axis, Plot, Series
+from hbtlab.sequences import sequence as sequences
+from hbtlab.sequences.request import Current, Sweep, Voltage
+from hbtlab.sequences.sequence import Device, Sequence, Wiring
+from hbtlab.sequences.subscription import subscribe
+
+__all__ = [
+    "Amps",
+    "Axis",
+    "Current",
+    "Device",
+    "Drive",
+    "Estimate",
+    "Given",
+    "NotApplicable",
+    "Plot",
+    "Record",
+    "Sequence",
+    "Series",
+    "Sweep",
+    "Voltage",
+    "Volts",
+    "Wiring",
+    "method",
+    "sequence",
+    "subscribe",
+]
+
+S = TypeVar("S", bound=Sequence)
+F = TypeVar("F", bound=Callable[[Ordered[Record], Given], Iterable[Estimate] | Estimate])
+_LAST_RANK = 100  # Behind every shipped method
+_own: set[tuple[str, str]] = set()  # The kinds and names that programs have registered
+
+
+def sequence(cls: type[S]) -> type[S]:
+    """Makes a subclass of `Sequence` known to recipes, by its `name`."""
+    name = getattr(cls, "name", None)
+    if not (isinstance(cls, type) and issubclass(cls, Sequence) and name):
+        raise InputError(f"{cls!r} must be a subclass of extend.Sequence, with a `name`.")
+    for part in ("envelope", "effort", "sweeps"):
+        if getattr(cls, part) is getattr(Sequence, part):
+            raise InputError(f"The sequence {quoted(name)} needs its own `{part}`.")
+    _require_free("sequence", name, sequences.known_sequences())
+    _own.add(("sequence", name))
+    sequences.sequence(cls)
+    return cls
+
+
+def method(
+    name: str,
+    *,
+    takes: Callable[[Record], bool],
+    needs: str = "other sweeps",
+    gives: Mapping[str, str] | None = None,
+    source: str = "",
+    borrows: Iterable[str] = (),
+    per_temperature: bool = True,
+    rf: bool = False,
+    on_request: bool = False,
+) -> Callable[[F], F]:
+    """Registers a function from one transistor's records, and a `Given`, to estimates.
+
+    It gets the sweeps that `takes` accepts, which `needs` says in words: those of one temperature,
+    or of all without `per_temperature`; with `rf`, de-embedded. `gives` holds the SI unit of each
+    new quantity, and `source` a citation. Others' results for the quantities in `borrows` arrive in
+    `Given.inputs`. With `on_request` it runs only where `extract` names it.
+    """
+    _require_free("method", name, [known.name for known in methods.all_methods()])
+    new = {q: unit for q, unit in (gives or {}).items() if UNITS.get(q) != unit}
+    for quantity in new:
+        if quantity in UNITS and ("quantity", quantity) not in _own:
+            raise InputError(f"{name}: hbtlab gives {quantity} in {quoted(UNITS[quantity])}.")
+
+    def register(function: F) -> F:
+        def checked(records: Ordered[Record], given: Given) -> Iterator[Estimate]:
+            # Copies, since the other methods and the junction's limit rest on the same arrays.
+            found = function(deepcopy(records), given)
+            return map(_checked, [found] if isinstance(found, Estimate) else found or ())
+
+        _own.update([("method", name), *(("quantity", quantity) for quantity in new)])
+        methods.method(
+            name,
+            takes=takes,
+            needs=needs,
+            gives=new,
+            source=source,
+            borrows=(borrows,) if isinstance(borrows, str) else tuple(borrows),
+            per_temperature=per_temperature,
+            rf=rf,
+            on_request=on_request,
+            rank=_LAST_RANK,
+        )(checked)
+        return function
+
+    return register
+
+
+def _require_free(kind: str, name: str, known: Iterable[str]) -> None:
+    """A program may register its own name again, as when a notebook's cell runs twice."""
+    if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name)):
+        raise InputError(
+            f"{quoted(name)} cannot name a {kind}. Use small letters, digits and hyphens."
+        )
+    if name in known and (kind, name) not in _own:
+        raise InputError(f"hbtlab has a {kind} called {quoted(name)}. Give yours another name.")
+
+
+def _checked(estimate: Estimate) -> Estimate:
+    """In the plain types that the advisors, the JSON and the views rely on."""
+    if not isinstance(estimate, Estimate):
+        raise TypeError(f"a method gives Estimates, and this is a {type(estimate).__name__}")
+    if estimate.quantity not in UNITS:
+        raise ValueError(f"name the unit of {estimate.quantity} in `gives`")
+    interval = None
+    if estimate.interval is not None:
+        low, high = sorted(map(float, estimate.interval))
+        interval = low, high
+    return replace(
+        estimate,
+        value=float(estimate.value),
+        interval=interval,
+        conditions={
+            key: value if isinstance(value, str) and key != "temperature" else float(value)
+            for key, value in estimate.conditions.items()
+        },
+        trusted=bool(estimate.trusted),
+        recommended=False,
+        plots=tuple(
+            replace(plot, series=_arrays(plot.series), residuals=_arrays(plot.residuals))
+            for plot in estimate.plots
+        ),
+    )
+
+
+def _arrays(series: Iterable[Series]) -> tuple[Series, ...]:
+    pairs = ((one, np.array([one.x, one.y], dtype=float)) for one in series)
+    return tuple(replace(one, x=x, y=y) for one, (x, y) in pairs)
