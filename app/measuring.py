@@ -1,23 +1,19 @@
 """The jobs that talk to a station, real or simulated."""
 
-import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from hbtlab import templates
+from hbtlab import provenance, templates
 from hbtlab.core.clock import Clock, SimulatedClock, WallClock
 from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError, RunError
 from hbtlab.data.store import RunStore, read_run, require_free
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.instruments.driver import Tracer
-from hbtlab.instruments.rack import Emulation, Rack, connected
+from hbtlab.instruments.rack import Emulation, connected
 from hbtlab.instruments.station import Station, load_station
 from hbtlab.instruments.trace import Playback, tracing
 from hbtlab.result import Result
@@ -133,7 +129,7 @@ def _play(playback: Playback) -> Result | Gummel | list[Checkup]:
 @contextmanager
 def set_up(
     job: str,
-    station: Yaml | None,
+    station: Yaml | Station | None,
     sim: str | Path | Simulation | None,
     operator: Operator,
     trace: str | Path | None,
@@ -141,14 +137,15 @@ def set_up(
 ) -> Iterator[Setup]:
     if station is None and sim is None:
         raise InputError("Name a station with --station, or a card for a dry run with --sim.")
-    setup = Setup(station_or_default(station), WallClock(), operator)
+    loaded = station if isinstance(station, Station) else station_or_default(station)
+    setup = Setup(loaded, WallClock(), operator)
     with ExitStack() as stack:
         if sim is not None:
             sim = as_simulation(sim)
             clock = SimulatedClock(sim.speed)
             made = stack.enter_context(closing(SimulatedStation(setup.station, sim, clock)))
             setup = Setup(made.station, clock, made.operator, made.emulation, None, made, sim)
-        header = {"job": job, **_provenance(setup.station, recipe)}
+        header = {"job": job, **provenance.sources(setup.station, recipe)}
         tracer = stack.enter_context(tracing(Path(trace) if trace else None, setup.clock, **header))
         yield replace(setup, tracer=tracer)
 
@@ -174,27 +171,39 @@ def _probe(plan: Plan, setup: Setup, listener: Listener | None) -> Gummel:
 
 
 def carry_out(
-    plan: Plan, out: Path, setup: Setup, listener: Listener | None, control: Control | None = None
+    plan: Plan,
+    out: Path,
+    setup: Setup,
+    listener: Listener | None,
+    control: Control | None = None,
+    resumed: RunStore | None = None,
 ) -> Result:
+    """Into a new run in `out`, or on from where the run in `resumed` was interrupted."""
     book = Logbook(setup.clock, setup.operator, listener, control)
+    earlier = read_run(resumed.file) if resumed else None
+    if earlier:
+        book.take_up(earlier)
     if setup.simulated:
         setup.simulated.prepare(plan)
-        for warning in setup.simulated.warnings:
+        for warning in [] if earlier else setup.simulated.warnings:
             book.warn(warning)
     with connected(setup.station, setup.tracer, setup.emulation) as rack:
-        runner = Runner(plan, rack, book)
-        outcome = "done"
-        try:
-            runner.run(lambda: _new_store(out, plan, setup, rack))
-        except BaseException as error:
-            outcome = "interrupted" if isinstance(error, KeyboardInterrupt) else f"failed: {error}"
-            raise
-        finally:
-            if book.store:
-                with closing(book.store), suppress(*([] if outcome == "done" else [RunError])):
-                    book.store.describe(
-                        outcome=outcome, station_seconds=book.elapsed, touchdowns=runner.touchdowns
-                    )
+        runner = Runner(plan, rack, book, earlier)
+
+        def open_store() -> RunStore:
+            session = provenance.session(setup.station, rack) | {"channels": runner.channels}
+            if not (resumed and earlier):
+                store = RunStore(out, provenance.about(plan, rack, setup.sim))
+                store.log(book.elapsed, "start", session, wait=True)
+                return store
+            provenance.require_same_instruments(earlier, rack, out)
+            session |= provenance.sources(setup.station, None) | {"after": earlier.about["outcome"]}
+            resumed.log(book.elapsed, "resume", session, wait=True)
+            resumed.describe(outcome="running")
+            return resumed
+
+        with _ending(book):
+            runner.run(open_store)
     findings = runner.evaluation.findings()
     return Result(
         findings.results,
@@ -208,28 +217,21 @@ def carry_out(
     )
 
 
-def _new_store(out: Path, plan: Plan, setup: Setup, rack: Rack) -> RunStore:
-    store = RunStore(out)
-    store.describe(
-        **_provenance(plan.station, plan.recipe),
-        started=datetime.now().astimezone().isoformat(timespec="seconds"),
-        outcome="running",
-        instruments=rack.identities,
-        accuracy=plan.station.accuracy.as_written(),
-        simulation=setup.sim and {**vars(setup.sim), "card": str(setup.sim.card)},
-    )
-    return store
-
-
-def _provenance(station: Station, recipe: Recipe | None) -> dict[str, Any]:
-    def text(document: Document) -> str:
-        return document.text or json.dumps(document.data, default=str)  # JSON is YAML too.
-
-    return {
-        "hbtlab": version("hbtlab"),
-        "station": text(station.document),
-        "recipe": recipe and text(recipe.document),
-    }
+@contextmanager
+def _ending(book: Logbook) -> Iterator[None]:
+    """Tells the store how the run ended, and closes it."""
+    outcome = "done"
+    try:
+        yield
+    except BaseException as error:
+        outcome = "interrupted" if isinstance(error, KeyboardInterrupt) else f"failed: {error}"
+        raise
+    finally:
+        if store := book.store:
+            with closing(store), suppress(*([] if outcome == "done" else [RunError])):
+                body = {"outcome": outcome, "seconds": book.seconds}
+                store.log(book.elapsed, "end", body, wait=True)
+                store.describe(outcome=outcome, station_seconds=book.elapsed)
 
 
 def _verdict(

@@ -85,24 +85,24 @@ class RunStore:
         """Makes a run that `about` describes, or adds to an `existing` one."""
         if not existing:
             require_free(folder)
-        self._file = run_file(folder) if existing else folder / FILE_NAME
-        self.folder = self._file.parent
-        self._points, self._turn = PointWriter(self._file), threading.RLock()
+        self.file = run_file(folder) if existing else folder / FILE_NAME
+        self.folder = self.file.parent
+        self._points, self._turn = PointWriter(self.file), threading.RLock()
         self._waiting: list[tuple[Any, ...]] = []  # Journal entries for the next commit.
         self._closed = self._done = False
         try:
             with ExitStack() as stack:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                self._lock = stack.enter_context(closing(hold(self._file)))
+                self._lock = stack.enter_context(closing(hold(self.file)))
                 if not existing:
                     self._create(about or {})
                 self._db = stack.enter_context(closing(self._connect()))
-                _upgrade(self._db, format_of(self._db, self._file))
+                _upgrade(self._db, format_of(self._db, self.file))
                 self._sweeps, self._entries = (
                     self._db.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchone()[0]
                     for table in ("sweeps", "journal")
                 )
-                if (points := read_points(self._file)) and points[0] == self._sweeps + 1:
+                if (points := read_points(self.file)) and points[0] == self._sweeps + 1:
                     self.add(points[1])
                 stack.pop_all()
         except (OSError, ValueError, sqlite3.Error) as error:
@@ -112,7 +112,7 @@ class RunStore:
     def _create(self, about: Mapping[str, Any]) -> None:
         """Under another name first, so that a run is either absent or can be resumed."""
         require_free(self.folder)
-        draft = self._file.with_suffix(".draft")
+        draft = self.file.with_suffix(".draft")
         draft.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as db:
             db.execute("PRAGMA journal_mode = MEMORY")
@@ -120,10 +120,10 @@ class RunStore:
             with db:
                 db.executemany("INSERT INTO about VALUES (?, ?)", _rows(about))
         self._points.close(stored=0)
-        draft.rename(self._file)
+        draft.rename(self.file)
 
     def _connect(self) -> sqlite3.Connection:
-        db = sqlite3.connect(self._file, timeout=60, check_same_thread=False)
+        db = sqlite3.connect(self.file, timeout=60, check_same_thread=False)
         # A rollback journal, since WAL does not work on network shares. Keeping its file between
         # commits is quicker, and no power cut can bring a deleted one back.
         db.execute("PRAGMA journal_mode = PERSIST")
@@ -179,7 +179,7 @@ class RunStore:
                 self._db.execute("PRAGMA journal_mode = DELETE")
             if self._done:  # Only now can no two writers meet at the lock any more.
                 with suppress(OSError):
-                    lock_path(self._file).unlink()
+                    lock_path(self.file).unlink()
 
     def _commit(self, **tables: Sequence[tuple[Any, ...]]) -> None:
         with self._turn, self._writing():
@@ -187,7 +187,7 @@ class RunStore:
             try:
                 self._insert(tables)
             except sqlite3.OperationalError:
-                if not self._file.exists():
+                if not self.file.exists():
                     raise
                 self._db.close()  # A network share that was away has forgotten the open file.
                 self._db = self._connect()

@@ -20,6 +20,10 @@ T = TypeVar("T")
 Tracer = Callable[[str, str, str | bytes], None]
 
 
+class ExchangeFailed(InstrumentError):
+    """A timeout, a lost connection or a garbled reply: unlike a refusal, it may pass."""
+
+
 class Connection(Section):
     """An instrument's entry in the station file. A driver's own keys extend it."""
 
@@ -63,6 +67,7 @@ class Driver(Instrument):
         self.address = adapter if isinstance(adapter, str) else ""
         # False after a failed exchange: a late reply could then answer the next query.
         self.in_step = True
+        self.on_retry: Callable[[InstrumentError], None] | None = None  # It must not raise.
         self._last = ""
         super().__init__(self._open() if isinstance(adapter, str) else adapter, name, False)
         try:
@@ -126,13 +131,14 @@ class Driver(Instrument):
             errors.append(f"error {entry[0]}, {entry[1]}")
         return errors
 
-    def error(self, cause: str) -> InstrumentError:
+    def error(self, cause: str, kind: type[InstrumentError] = InstrumentError) -> InstrumentError:
         where = f" ({self.address})" if self.address else ""
-        return InstrumentError(f"{self.name}{where}: {cause.rstrip('.')}.")
+        return kind(f"{self.name}{where}: {cause.rstrip('.')}.")
 
     def garbled(self, reply: object) -> InstrumentError:
         self.in_step = False
-        return self.error(f"the reply to {quoted(self._last)} makes no sense: {quoted(reply)}")
+        cause = f"the reply to {quoted(self._last)} makes no sense: {quoted(reply)}"
+        return self.error(cause, ExchangeFailed)
 
     @contextmanager
     def awaiting_reply(self) -> Iterator[None]:
@@ -204,7 +210,9 @@ class Driver(Instrument):
         try:
             self.resume()
             return action()
-        except InstrumentError:
+        except InstrumentError as error:
+            if self.on_retry:
+                self.on_retry(error)
             self.reconnect()
             return action()
 
@@ -249,7 +257,7 @@ class Driver(Instrument):
             )
             cause = "no reply in time" if timed_out else f"the connection failed ({error})"
             self._trace("!", cause)
-            raise self.error(f"{cause} at {quoted(self._last)}") from None
+            raise self.error(f"{cause} at {quoted(self._last)}", ExchangeFailed) from None
         except BaseException:  # Ctrl-C in mid-exchange.
             self.in_step = False
             raise

@@ -1,23 +1,37 @@
 """Takes one sweep for the runner: holds it to the limits, then stores, evaluates and publishes."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from hbtlab.core import units
+from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.errors import RunError
-from hbtlab.data.record import TERMINALS, Record, Site, Target
-from hbtlab.sequences.calibration import Calibration
+from hbtlab.data.points import PARTIAL
+from hbtlab.data.record import TERMINALS, Record, Target
+from hbtlab.instruments.driver import ExchangeFailed
 from hbtlab.sequences.evaluation import Evaluation
+from hbtlab.sequences.history import POWER, site_of
 from hbtlab.sequences.junction import PowerBound, power_bound
-from hbtlab.sequences.limits import LimitError, check_readings, compliances
+from hbtlab.sequences.limits import LimitError, Limits, check_readings, compliances
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.mechanics import Mechanics
 from hbtlab.sequences.outputs import Outputs
 from hbtlab.sequences.planner import ROOM_TEMPERATURE, Plan, Visit
 from hbtlab.sequences.recipe import Structure
 from hbtlab.sequences.request import Sweep
-from hbtlab.sequences.sweeper import Sweeper
+from hbtlab.sequences.sweeper import PointSink, Sweeper
+
+_TRIES = 3  # Of one sweep, where the exchange with an instrument fails.
+
+
+@dataclass(frozen=True)
+class Calibration:
+    name: str
+    frequency: Floats
+    doubt: str | None
+    air: Complexes  # What the lifted probes measured.
 
 
 class Acquisition:
@@ -45,9 +59,49 @@ class Acquisition:
         return power_bound(structure, chuck, self.evaluation.thermal(), twins)
 
     def measure(self, visit: Visit, sweep: Sweep) -> Record:
-        self._book.control.heed()
+        """A sweep that the limits do not let start gives an empty record."""
+        return self._take(visit, sweep, keep=True)
+
+    def glance(self, visit: Visit, sweep: Sweep) -> Record:
+        """The same, but its readings go into the journal only."""
+        record = self._take(visit, sweep, keep=False)
+        read = {t: [record.source_voltage(t), record.i(t)] for t in record.terminals}
+        self._book.note("check", label=sweep.label, readings=read)
+        return record
+
+    def _take(self, visit: Visit, sweep: Sweep, *, keep: bool) -> Record:
+        self._book.heed()
         self._book.show(f"{sweep.label} on {visit.pads}")
         self._mechanics.read_chuck()
+        if (allowed := self._admit(visit, sweep)) is None:
+            return Record({})
+        limits, compliance = allowed
+        notes = {
+            "asked": sweep.size,
+            "compliance": compliance,
+            "seeks_limit": sweep.seeks_limit,
+            POWER: limits["power"],
+            **sweep.notes,
+        }
+        for tried in range(1, _TRIES + 1):
+            sweeper = self._sweeper(visit, sweep, compliance, limits)
+            record, fault = self._attempt(visit, sweeper, notes, keep=keep)
+            if record and keep:
+                self._evaluate(record)
+            if record:
+                _require_within(record, limits)
+            if fault and not sweeper.done and tried == _TRIES:
+                raise fault
+            if fault:
+                self._book.retried(fault)
+                self._book.warn(f"{fault} The run went on, on a fresh connection.")
+            if sweeper.done:
+                break
+        assert record
+        return record
+
+    def _admit(self, visit: Visit, sweep: Sweep) -> tuple[Limits, dict[str, float]] | None:
+        """The limits in force, and the compliances that keep them."""
         bound = self.bound(visit)
         stated = sweep.limits or visit.structure.limits
         power = min(stated["power"], bound.watts)
@@ -68,13 +122,11 @@ class Acquisition:
             self._book.warn(
                 f"A sweep of {sweep.label} at {self.chuck()} was left out: {error}{heat}."
             )
-            return Record({})
-        notes = {"asked": sweep.size, "compliance": compliance, "seeks_limit": sweep.seeks_limit}
-        notes |= sweep.notes
+            return None
         self._book.note(
             "request",
             label=sweep.label,
-            forced={t: [sweep.source(t).is_current, sweep.levels(t).tolist()] for t in TERMINALS},
+            forced={t: [sweep.source(t).is_current, sweep.source(t).levels] for t in TERMINALS},
             compliance=compliance,
             nplc=sweep.nplc,
             rf=sweep.rf,
@@ -82,39 +134,50 @@ class Acquisition:
             power=power,
             rth_source=bound.source,
         )
+        return limits, compliance
+
+    def _sweeper(
+        self, visit: Visit, sweep: Sweep, compliance: dict[str, float], limits: Limits
+    ) -> Sweeper:
         frequency = self.calibration.frequency if self.calibration else None
         if frequency is not None and sweep.spot is not None:
             frequency = frequency[[abs(frequency - sweep.spot).argmin()]]
-        sweeper = Sweeper(
-            self._outputs,
-            visit.probing,
-            self._plan.station.backside,
-            sweep,
-            compliance,
-            limits,
-            frequency,
+        backside, control = self._plan.station.backside, self._book.control
+        return Sweeper(
+            self._outputs, visit.probing, backside, sweep, compliance, limits, control, frequency
         )
-        try:
-            with self._book.charging("rf" if sweep.rf else "dc"):
-                sweeper.run()
-        except BaseException:
-            self._salvage(visit, sweeper, notes)
-            raise
-        assert sweeper.record is not None
-        record = self.keep(visit, sweeper.record, sweep.label, notes)
-        try:
-            check_readings(record, limits)
-        except LimitError as error:
-            raise RunError(
-                f"A reading of {sweep.label} passed a limit in spite of its compliance: {error}."
-            ) from None
-        return record
 
-    def _salvage(self, visit: Visit, sweeper: Sweeper, notes: dict[str, object]) -> None:
-        """Store the points that a broken sweep has already taken."""
-        if (record := sweeper.record) is not None and self._book.store:
-            with suppress(RunError):
-                self._book.store.add(self._labelled(visit, record, sweeper.sweep.label, notes))
+    def _attempt(
+        self, visit: Visit, sweeper: Sweeper, notes: dict[str, object], *, keep: bool
+    ) -> tuple[Record | None, ExchangeFailed | None]:
+        """However it ends, the points that it took are stored."""
+        store, sweep = self._book.store if keep else None, sweeper.sweep
+
+        def taken() -> Record | None:
+            record, partial = sweeper.record, {} if sweeper.done else {PARTIAL: True}
+            return record and self._labelled(visit, record, sweep.label, notes | partial)
+
+        def stepping(like: Record) -> PointSink | None:
+            if store:
+                store.begin_points(self._labelled(visit, like, sweep.label, notes))
+            return store.add_point if store else None
+
+        fault = None
+        try:
+            try:
+                with self._book.charging("rf" if sweep.rf else "dc"):
+                    sweeper.run(stepping)
+            except ExchangeFailed as error:
+                fault = error
+                self._outputs.start_afresh()
+        except BaseException:
+            if store and (record := taken()):
+                with suppress(RunError):
+                    store.add(record)
+            raise
+        if (record := taken()) and store:
+            store.add(record)
+        return record, fault
 
     def _labelled(
         self, visit: Visit, record: Record, label: str, notes: dict[str, object]
@@ -127,7 +190,7 @@ class Acquisition:
             temperature=self._mechanics.set_point,
             chuck_reading=self._mechanics.reading,
             time=self._book.elapsed,
-            site=Site(self._plan.recipe.device, visit.structure.name),
+            site=site_of(self._plan, visit),
             target=visit.target,
             leads=visit.probing.leads,
             label=label,
@@ -137,13 +200,31 @@ class Acquisition:
             notes=notes,
         )
 
-    def keep(self, visit: Visit, record: Record, label: str, notes: dict[str, object]) -> Record:
-        record = self._labelled(visit, record, label, notes)
+    def keep(self, visit: Visit, record: Record, label: str, notes: dict[str, object]) -> None:
+        self.add(self._labelled(visit, record, label, notes))
+
+    def add(self, record: Record) -> None:
+        record = replace(record, time=self._book.elapsed)
         if self._book.store:
             self._book.store.add(record)
+        self._evaluate(record)
+
+    def restore(self, records: Sequence[Record]) -> None:
+        self.points += sum(record.size for record in records)
+        self.evaluation.restore(records)
+
+    def _evaluate(self, record: Record) -> None:
         self.points += record.size
         self.evaluation.add(record)
-        return record
 
     def chuck(self) -> str:
         return units.show(self._mechanics.set_point or ROOM_TEMPERATURE, units.TEMPERATURE)
+
+
+def _require_within(record: Record, limits: Limits) -> None:
+    try:
+        check_readings(record, limits)
+    except LimitError as error:
+        raise RunError(
+            f"A reading of {record.label} passed a limit in spite of its compliance: {error}."
+        ) from None

@@ -1,14 +1,22 @@
 """Keeps track of an analyzer's calibration, which is the user's to make and ours to verify."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.core.arrays import Complexes, Floats
+from hbtlab.core.arrays import Complexes
+from hbtlab.data.record import Record, Target
+from hbtlab.instruments.driver import AnalyzerConnection, Driver
+from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Analyzer, AnalyzerState
+from hbtlab.sequences.acquisition import Acquisition, Calibration
 from hbtlab.sequences.events import Prompt
+from hbtlab.sequences.history import History
 from hbtlab.sequences.logbook import Logbook
+from hbtlab.sequences.mechanics import Mechanics
+from hbtlab.sequences.planner import Visit
 
 # Lifted probes reflect everything and transmit nothing, within 0.2 dB and -30 dB.
 _REFLECTION_ERROR, _TRANSMISSION = 0.023, 0.03
@@ -17,51 +25,83 @@ _POWER_TOLERANCE = 0.5  # dB
 _ATTEMPTS = 2
 
 
-@dataclass(frozen=True)
-class Calibration:
-    name: str
-    frequency: Floats
-    doubt: str | None
-    air: Complexes  # What the lifted probes measured.
+class Calibrations:
+    def __init__(
+        self,
+        rack: Rack,
+        mechanics: Mechanics,
+        acquisition: Acquisition,
+        history: History,
+        book: Logbook,
+    ) -> None:
+        self._rack, self._mechanics, self._acquisition = rack, mechanics, acquisition
+        self._history, self._book = history, book
+        self._count = sum(e.body["asked"] == "calibrate" for e in history.entries("prompt"))
+        self._verified_at: float | None = None
 
+    def verify(self, visit: Visit) -> None:
+        """Once per change of probes or temperature, with the probes lifted."""
+        acquisition, mechanics = self._acquisition, self._mechanics
+        if acquisition.calibration and self._verified_at == mechanics.set_point:
+            return
+        mechanics.leave_pads()
+        probing = visit.probing
+        # After an interruption the probes have not moved, and their calibration may still hold.
+        unchanged = mechanics.changes == 1 and self._history.last_probing == probing.name
+        acquisition.calibration = found = self._verified(
+            self._rack.drivers[str(probing.analyzer)],
+            probing.name,
+            new_probes=not (acquisition.calibration or unchanged),
+        )
+        self._verified_at = mechanics.set_point
+        air = Record({}, frequency=found.frequency, s=found.air[None])
+        acquisition.keep(replace(visit, target=Target.AIR), air, "calibration check", {})
 
-class Calibrator:
-    def __init__(self, analyzer: Analyzer, power: tuple[float, float], book: Logbook) -> None:
-        self._analyzer, self._power, self._book = analyzer, power, book
-        self._count = 0
+    def covers(self, dummy: Record) -> bool:
+        """Whether the analyzer still has the frequencies of this stored sweep."""
+        assert self._acquisition.calibration
+        now, then = self._acquisition.calibration.frequency, np.asarray(dummy.frequency)
+        return now.shape == then.shape and np.allclose(now, then)
 
-    def verify(self, probing: str, *, new_probes: bool) -> Calibration:
-        """With the probes lifted. A calibration that still holds is kept, and saves its time."""
+    def _verified(self, driver: Driver, probing: str, *, new_probes: bool) -> Calibration:
+        """A calibration that still holds is kept, and saves its time."""
+        analyzer, power = cast(Analyzer, driver), cast(AnalyzerConnection, driver.settings).power
         with self._book.charging("rf"):
-            self._analyzer.set_power(*self._power)
-        if not self._analyzer.can_switch_rf:
+            driver.retrying(lambda: analyzer.set_power(*power))
+        if not analyzer.can_switch_rf:
             self._book.warn("This analyzer cannot switch its RF off, so that stays on throughout.")
         fault: str | None = "the probes are new"
         if not new_probes:
-            state, air, fault = self._look()
+            state, air, fault = driver.retrying(lambda: self._look(analyzer))
         for _ in range(_ATTEMPTS):
             if fault is None:
                 break
-            self._analyzer.set_rf(True)
+            driver.retrying(lambda: analyzer.set_rf(True))
             text = f"Calibrate the analyzer at the probe tips ({fault}), then lift the probes."
             self._book.ask(Prompt("calibrate", text, probing))
             self._count += 1
-            state, air, fault = self._look()
+            state, air, fault = driver.retrying(lambda: self._look(analyzer))
         doubt = fault and f"The analyzer's calibration did not verify: {fault}."
-        for warning in filter(None, [doubt, *_power_warnings(state, self._power)]):
+        for warning in filter(None, [doubt, *_power_warnings(state, power)]):
             self._book.warn(warning)
         name = f"{self._count}: {state.calibration or 'unnamed'}"
         self._book.note(
-            "calibration", name=name, power=state.power, corrected=state.corrected, fault=fault
+            "calibration",
+            name=name,
+            power=state.power,
+            corrected=state.corrected,
+            fault=fault,
+            band=(state.frequency.min(), state.frequency.max()),
+            points=len(state.frequency),
         )
         return Calibration(name, state.frequency, doubt, air)
 
-    def _look(self) -> tuple[AnalyzerState, Complexes, str | None]:
+    def _look(self, analyzer: Analyzer) -> tuple[AnalyzerState, Complexes, str | None]:
         self._book.show("Verifying the calibration")
         with self._book.charging("rf"):
-            self._analyzer.set_rf(True)
-            state, air = self._analyzer.state(), self._analyzer.measure()
-            self._analyzer.set_rf(False)
+            analyzer.set_rf(True)
+            state, air = analyzer.state(), analyzer.measure()
+            analyzer.set_rf(False)
         return state, air, _fault(state, air)
 
 

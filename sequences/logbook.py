@@ -9,12 +9,14 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from hbtlab.core.clock import Clock
-from hbtlab.core.errors import RunError
-from hbtlab.data.store import RunStore
+from hbtlab.core.errors import InstrumentError, RunError
+from hbtlab.data.store import RunStore, StoredRun
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Event, Listener, Operator, Progress, Prompt, Warned
 
 Account = Literal["chuck", "dc", "rf", "prober", "operator"]
+# These share the next commit: a sweep costs only one, and no disk holds up a power-down.
+_WAITING = ("request", "retry")
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ class Logbook:
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = defaultdict(float)  # Station time by account.
         self._operator, self._listener = operator, listener
+        self._early: list[tuple[str, dict[str, Any]]] = []  # Noted before there was a store.
         self._publishing = threading.RLock()
         self._start = clock.now()
         self._progress = Progress("Connecting", 0.0, None)
@@ -42,10 +45,20 @@ class Logbook:
     def elapsed(self) -> float:
         return self.clock.now() - self._start
 
+    def take_up(self, run: StoredRun) -> None:
+        """Goes on from the books of an interrupted run."""
+        times = [entry.time for entry in run.journal] + [r.time or 0.0 for r in run.records]
+        self._start -= max(times, default=0.0)
+        for entry in run.journal:
+            if entry.kind == "warning" and entry.body["text"] not in self.warnings:
+                self.warnings.append(entry.body["text"])
+            elif entry.kind in ("finished", "end"):
+                self.seconds.update(entry.body["seconds"])
+
     def open(self, store: RunStore, planned: float) -> None:
         self.store, self._after_step = store, planned
-        for text in self.warnings:
-            self.note("warning", text=text)
+        for kind, body in self._early:
+            self.note(kind, **body)
 
     def publish(self, event: Event) -> None:
         """From any thread. The listener gets one event at a time."""
@@ -59,8 +72,26 @@ class Logbook:
 
     def note(self, kind: str, **body: Any) -> None:
         if self.store:
-            # A request shares the commit of its sweep.
-            self.store.log(self.elapsed, kind, body, wait=kind == "request")
+            self.store.log(self.elapsed, kind, body, wait=kind in _WAITING)
+        else:
+            self._early.append((kind, body))
+
+    def retried(self, error: InstrumentError) -> None:
+        self.note("retry", cause=str(error))
+
+    def heed(self) -> float:
+        """Where a run may pause or stop, with no bias on. Returns the seconds of the pause."""
+        start, paused = self.clock.now(), self.control.paused
+        if paused:
+            self.note("pause")
+            activity = self._progress.activity
+            self.show("Paused")
+        self.control.heed()
+        if paused:
+            self._step_ends += self.clock.now() - start
+            self.note("continue")
+            self.show(activity)
+        return self.clock.now() - start if paused else 0.0
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

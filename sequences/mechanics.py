@@ -26,12 +26,21 @@ class Mechanics:
         self._chuck = rack.having(Chuck).get(station.chuck or "")  # type: ignore[type-abstract]
         self._prober = rack.having(Prober).get(station.prober or "")  # type: ignore[type-abstract]
         self.mounted: str | None = None
+        self.changes = 0  # Of the probes, with the first mounting.
         self.set_point: float | None = None
         self.reading: float | None = None  # The chuck's latest.
         self.touchdowns: Counter[str] = Counter()  # By pads, since each one wears them.
         self._lifted = False  # Not known at the start.
         self._over: str | None = None  # The pads that the probes were last aligned to.
         self._heated = False  # The temperature has changed since then.
+        self._inherited = False  # An interrupted run left the station in an unknown state.
+
+    @property
+    def in_use(self) -> bool:
+        return self._inherited or self.mounted is not None
+
+    def inherit(self, touchdowns: Counter[str]) -> None:
+        self.touchdowns, self._inherited = touchdowns, True
 
     def lift(self) -> None:
         if self._lifted:
@@ -53,6 +62,7 @@ class Mechanics:
         wiring = ", ".join(f"{terminal} to {to}" for terminal, to in wired.items())
         self._book.ask(Prompt("change-probes", f"Mount the {probing} probes: {wiring}.", probing))
         self.mounted, self._over = probing, None
+        self.changes += 1
         return True
 
     def leave_pads(self) -> None:
@@ -62,6 +72,7 @@ class Mechanics:
 
     def land(self, visit: Visit, remark: str = "") -> None:
         self.lift()
+        self._book.heed()
         realign = self._station.realign if self._heated else "none"
         if self._over != visit.pads or realign == "ask":
             text = f"{remark} Align the probes over {visit.pads}, and leave them lifted.".strip()
@@ -73,52 +84,59 @@ class Mechanics:
         elif realign == "prober" and self._prober:
             self._book.show("Re-aligning")
             with self._book.charging("prober"):
-                self._prober.realign()
+                self._retrying(self._station.prober, self._prober.realign)
         self._over, self._heated, self._lifted = visit.pads, False, False
         if self._prober:
             with self._book.charging("prober"):
-                self._prober.contact()
+                self._retrying(self._station.prober, self._prober.contact)
         else:
             self._book.ask(Prompt("land", f"Lower the probes onto {visit.pads}."))
         self.touchdowns[visit.pads] += 1
+        if self._book.store:
+            self._book.store.describe(touchdowns=self.touchdowns)
 
-    def reach(self, temperature: float) -> None:
-        """Returns once the chuck has settled there."""
+    def reach(self, temperature: float) -> float:
+        """Returns once the chuck has settled there, with the seconds that it took."""
         shown = units.show(temperature, units.TEMPERATURE)
         self.lift()
+        self._book.heed()
         self.set_point, self._heated = temperature, True
         self._book.show(f"Bringing the chuck to {shown}", set_point=temperature)
-        chuck = self._chuck
+        chuck, start, paused = self._chuck, self._book.elapsed, 0.0
         if chuck is None:
             text = f"Set the chuck to {shown}, and wait until it has settled."
             self._book.ask(Prompt("temperature", text, temperature=temperature))
-            return
-        with self._book.charging("chuck"):
-            self._require_dry(chuck, temperature)
-            self._retrying(self._station.chuck, lambda: chuck.set_temperature(temperature))
-            self._settle(temperature)
+        else:
+            with self._book.charging("chuck"):
+                self._require_dry(chuck, temperature)
+                self._retrying(self._station.chuck, lambda: chuck.set_temperature(temperature))
+                paused = self._settle(temperature)
+        self._book.note("settled", set_point=temperature, reading=self.reading)
+        return self._book.elapsed - start - paused
 
     def _require_dry(self, chuck: Chuck, temperature: float) -> None:
         dew_point = self._retrying(self._station.chuck, chuck.dew_point)
         if problem := dew_problem(temperature, dew_point, self._station):
             raise RunError(f"{units.show(temperature, units.TEMPERATURE)} {problem}")
 
-    def _settle(self, temperature: float) -> None:
+    def _settle(self, temperature: float) -> float:
+        """Returns the seconds for which the run was paused."""
         rule, clock = self._station.settling, self._book.clock
-        settler, start = Settler(temperature, rule), clock.now()
+        settler, start, paused = Settler(temperature, rule), clock.now(), 0.0
         while True:
             self.read_chuck()
             reading = cast(float, self.reading)
             if settler.settled(clock.now(), reading):
-                return
-            if clock.now() - start > rule.timeout:
+                return paused
+            if clock.now() - start - paused > rule.timeout:
                 wanted, found = (units.show(t, units.TEMPERATURE) for t in (temperature, reading))
                 raise RunError(
                     f"The chuck has not settled at {wanted} after "
                     f"{units.show_duration(rule.timeout)}; it reads {found}. Check its "
                     "controller, or widen `settling:` in the station file."
                 )
-            self._book.control.heed()
+            if pause := self._book.heed():  # Nobody watched the chuck, so the soak starts anew.
+                settler, paused = Settler(temperature, rule), paused + pause
             clock.sleep(_POLL)
 
     def read_chuck(self) -> None:
@@ -132,7 +150,9 @@ class Mechanics:
             self._book.warn("The probes may still be down, so the chuck was left as it is.")
             return
         self.lift()
-        if self.set_point is None or abs(self.set_point - ROOM_TEMPERATURE) < 5:
+        if self.set_point is None and not self._inherited:
+            return
+        if self.set_point is not None and abs(self.set_point - ROOM_TEMPERATURE) < 5:
             return
         if (chuck := self._chuck) is None:
             self._book.warn("Set the chuck back to room temperature.")

@@ -131,6 +131,14 @@ class Outputs:
         if causes:
             raise NotProvenOff(causes)
 
+    def start_afresh(self) -> None:
+        """After a failed exchange: all off, on fresh connections, and set up as at the start."""
+        self.require_off()
+        for name in self.smus:
+            driver = self._rack.drivers[name]
+            driver.retrying(driver.pending_errors)
+            driver.retrying(driver.prepare)
+
     def _recover(self, name: str) -> None:
         """End a sweep that may be running, and leave out of the ramp what cannot be ramped.
 

@@ -4,6 +4,7 @@ The other sequences keep their temperatures. Those are booked, and the goal gets
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from hbtlab.extraction.forecast import Forecast
 from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.choice import Choice, Pace, Situation, choose
 from hbtlab.sequences.goal import LEAST_STEP
+from hbtlab.sequences.history import History
 from hbtlab.sequences.itinerary import Itinerary
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.planner import PER_KELVIN, Plan, Stage, step_seconds
@@ -32,6 +34,7 @@ class Pursuit:
         self,
         plan: Plan,
         acquisition: Acquisition,
+        history: History,
         book: Logbook,
         dew_point: Callable[[], float | None],
     ) -> None:
@@ -39,39 +42,56 @@ class Pursuit:
         assert plan.recipe.until
         self.remarks: list[str] = []  # For the advice of the result.
         self._plan, self._acquisition, self._book = plan, acquisition, book
-        self._dew_point = dew_point
+        self._history, self._dew_point = history, dew_point
         self._goal, self._structure = plan.recipe.until.rth0, plan.steered.structure
         task = plan.steered.task
         steered = Steered.model_construct(**dict(task.sequence), steer=self._steer)
-        job = replace(plan.steered, task=replace(task, sequence=steered))
-        self._itinerary = Itinerary(plan, job)
+        self._task = replace(task, sequence=steered)
+        self._itinerary = Itinerary(plan, replace(plan.steered, task=self._task))
         self._forecast: Forecast | None = None
         self._counts: dict[float, Floats] = {}  # The sweeps of each curve, by temperature.
         self._slowness = 1.0  # The chuck's last step over the time that was planned for it.
         self._ahead = 0.0  # Seconds that the logbook holds for the stages to come.
-        self._choice: Choice | None = None
+        self._moved = False  # This session has brought the chuck somewhere.
+        self._best: float | None = None  # The narrowest width that the obstacle leaves.
         self._obstacle: str | None = None
 
     def stages(self) -> Iterator[Stage]:
         """Each stage is laid out only once the one before it is done."""
         way = self._itinerary
-        way.start(self._coolest())
+        earlier = self._history.entries("decision")
+        way.start(earlier[0].body["temperatures"][0] if earlier else self._coolest())
         self._revise()
-        self._note(
-            "start",
-            f"Rth0 is defined at 300 K, so the run starts near it, at {_shown(way.route[0])}.",
-            temperatures=way.route[:1],
-        )
+        if not earlier:
+            first = _shown(way.route[0])
+            reason = f"Rth0 is defined at 300 K, so the run starts near it, at {first}."
+            self._note("start", reason, temperatures=way.route[:1])
         while self._revise() > 0:
             stage = way.advance()
             self._ahead -= stage.seconds
+            self._recall(stage)
             yield stage
         self._conclude()
 
     def settled_after(self, seconds: float) -> None:
         done = self._itinerary.done
-        if len(done) > 1 and abs(done[-1].temperature - done[-2].temperature) > LEAST_STEP / 2:
+        if self._moved and abs(done[-1].temperature - done[-2].temperature) > LEAST_STEP / 2:
             self._slowness = seconds / done[-1].overhead
+        self._moved = True
+
+    def _recall(self, stage: Stage) -> None:
+        """Where an earlier session has finished the curves, its tally and its decision stand."""
+        for visit in (visit for visit in stage.visits if self._task in visit.tasks):
+            past, number = (
+                self._history.past(stage.temperature, visit),
+                visit.tasks.index(self._task),
+            )
+            decision = self._history.decision_at(stage.temperature)
+            if decision and (past.finished or past.done > number):
+                with suppress(NotApplicable):
+                    self._tally(past.sweeps.get(number, []))
+                self._itinerary.route = list(decision["temperatures"])
+                self._obstacle, self._best = decision.get("obstacle"), decision.get("best")
 
     def _revise(self) -> float:
         """Tells the logbook the seconds of the stages to come, and returns them."""
@@ -89,21 +109,24 @@ class Pursuit:
 
     def _steer(self, own: Sweeps) -> Sweeps:
         """All of the entry's own curves, then repeats for as long as they are the best buy."""
-        start, taken = self._book.elapsed, []
+        taken: dict[Record, Sweep] = {}
         try:
             sweep = next(own)
             while True:
-                taken.append((sweep, (yield sweep)))
-                sweep = own.send(taken[-1][1])
+                record = yield sweep
+                taken[record] = sweep
+                sweep = own.send(record)
         except StopIteration:
             pass
-        per_curve = (self._book.elapsed - start) / max(len(taken), 1)
         try:
-            again = self._tally(taken)
+            again = {curve: taken[record] for curve, record in self._tally([*taken]).items()}
         except NotApplicable as cause:
-            self._obstacle = f"at {_shown(self._itinerary.here)}, {cause}"
+            self._obstacle, self._best = f"at {_shown(self._itinerary.here)}, {cause}", None
             self._go_on((), "give up", f"Nothing more is measured for rth0: {self._obstacle}.")
             return
+        # The median, since a pause or an interruption may lie between two of them.
+        times = [record.time for record in taken if record.time is not None]
+        per_curve = float(np.median(np.diff(times))) if len(times) > 1 else self._task.seconds
         while repeats := self._decide(again, per_curve):
             self._book.revise(len(repeats) * per_curve)
             self._book.begin(len(repeats) * per_curve)
@@ -113,22 +136,24 @@ class Pursuit:
                     if not _sound((yield again[curve])):
                         del again[curve]
 
-    def _tally(self, taken: list[tuple[Sweep, Record]]) -> dict[int, Sweep]:
+    def _tally(self, records: list[Record]) -> dict[int, Record]:
         """Counts the curves of a new temperature. Returns those that can be swept again."""
+        records = [record for record in records if record.size]
         if self._forecast is None or list(self._counts) == [self._itinerary.here]:
+            once: dict[float, Record] = {}
+            for record in records:
+                once.setdefault(float(record.i("base")[0]), record)
             self._forecast = Forecast.of(
-                [record for _, record in taken],
-                self._itinerary.candidates(),
-                self._plan.station.accuracy,
+                [*once.values()], self._itinerary.candidates(), self._plan.station.accuracy
             )
         counts, again = np.zeros(len(self._forecast.currents)), {}
-        for sweep, record in taken:
-            ic = record.i("collector")[record.good] if record.size else np.empty(0)
+        for record in records:
+            ic = record.i("collector")[record.good]
             if ic.size and np.median(ic) > 0:
                 curve = self._forecast.nearest_curve(float(np.median(ic)))
-                counts[curve] += ic.size / sweep.size
+                counts[curve] += ic.size / record.notes["asked"]
                 if _sound(record):
-                    again[curve] = sweep
+                    again[curve] = record
         self._counts[self._itinerary.here] = counts
         return again
 
@@ -139,8 +164,8 @@ class Pursuit:
             self._go_on((), "stop", "The goal is met.")
             return ()
         now = self._situation(self._forecast, again, per_curve)
-        self._choice = choice = choose(now)
-        self._obstacle = choice.obstacle
+        choice = choose(now)
+        self._obstacle, self._best = choice.obstacle, choice.best if choice.best < 1 else None
         currents = self._forecast.currents[list(choice.repeats)].tolist()
         self._go_on(
             choice.temperatures,
@@ -189,6 +214,7 @@ class Pursuit:
     def _go_on(self, route: tuple[float, ...], action: str, reason: str, **figures: Any) -> None:
         self._itinerary.route = list(route)
         self._revise()
+        figures |= {"obstacle": self._obstacle, "best": self._best}
         self._note(action, reason, temperatures=list(route), **figures)
 
     def _note(self, action: str, reason: str, **figures: Any) -> None:
@@ -237,8 +263,8 @@ class Pursuit:
                 if s.method == "joint"
             ]
             return f"{doubt if self._estimates() or not skips else skips[0]}. {reached}."
-        if self._choice and self._choice.obstacle == self._obstacle and self._choice.best < 1:
-            reached += f", and about {_percent(self._choice.best)} is the best that can be had"
+        if self._best is not None:
+            reached += f", and about {_percent(self._best)} is the best that can be had"
         return f"{self._obstacle}. {reached}."
 
 

@@ -1,20 +1,25 @@
 """Carries out one sweep: in the SMU where it can, else stepped from the host."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.errors import RunError
 from hbtlab.data.record import TERMINALS, Drive, Record, Status, Trace
-from hbtlab.instruments.roles import Readings, Source, Staircase
+from hbtlab.instruments.roles import Source, Staircase
 from hbtlab.instruments.station import Channel, Probing
+from hbtlab.sequences.control import Control
 from hbtlab.sequences.limits import LimitError, Limits, check_readings
 from hbtlab.sequences.outputs import Outputs
 from hbtlab.sequences.request import Sweep
 
 _BACKSIDE = Source(False, 0.0, 1e-3)
+# Takes a point: each channel's forced level, reading and status; and the S-parameters.
+PointSink: TypeAlias = Callable[[Sequence[float], Complexes | None], None]
 
 
 @dataclass
@@ -27,11 +32,18 @@ class Sweeper:
     sweep: Sweep
     compliance: Mapping[str, float]
     limits: Limits
+    control: Control
     frequency: Floats | None = None
-    _readings: list[dict[str, Readings]] = field(default_factory=list)
+    done: bool = False  # No point is missing that the sweep was to take.
+    _rows: list[list[float]] | Floats = field(default_factory=list)  # As for a `PointSink`
     _s: list[Complexes] = field(default_factory=list)
 
-    def run(self) -> None:
+    @cached_property
+    def _levels(self) -> dict[str, Floats]:
+        return {terminal: self.sweep.levels(terminal) for terminal in self.probing.channels}
+
+    def run(self, stepping: Callable[[Record], PointSink | None]) -> None:
+        """If the host steps, `stepping` gets the record without points, and says where they go."""
         channels = self.probing.channels
         for terminal in TERMINALS:
             source = self.sweep.source(terminal)
@@ -39,8 +51,10 @@ class Sweeper:
                 raise RunError(
                     f"A sweep drives the {terminal}, which has no SMU in {self.probing.name}."
                 )
-        levels = {terminal: self.sweep.levels(terminal) for terminal in channels}
+        levels = self._levels
         first = {t: self._source(t, float(levels[t][0])) for t in channels}
+        stairs = [] if self.sweep.rf else self._staircases(levels, first)
+        sink = None if stairs or self.sweep.size == 1 else stepping(self._assemble([], []))
         # The backside is held at 0 V with a grounded substrate, and else left open.
         substrate = self.sweep.source("substrate")
         if isinstance(self.backside, Channel) and not (
@@ -54,16 +68,22 @@ class Sweeper:
         if self.sweep.rf:
             analyzer = self.outputs.analyzers[str(self.probing.analyzer)]
             analyzer.set_rf(True)
-            self._step(levels)
+            self._step(sink)
             analyzer.set_rf(False)
-        elif stairs := self._staircases(levels, first):
+        elif stairs:
             smu = self.outputs.smus[channels["base"].instrument]
             numbers = [channel.number for channel in channels.values()]
             taken = smu.sweep(stairs, numbers, self.sweep.nplc, abort=self.sweep.abort)
-            self._readings.append({t: taken[channel.number] for t, channel in channels.items()})
+            columns = []
+            for terminal, channel in channels.items():
+                values, status = taken[channel.number].values, taken[channel.number].status
+                columns += [levels[terminal][: len(values)], values, status]
+            self._rows, self.done = np.column_stack(columns), True
         else:
-            self._step(levels)
+            self._step(sink)
         self.outputs.lower()
+        if not self.done:
+            raise KeyboardInterrupt  # The run is stopped.
 
     def _source(self, terminal: str, level: float) -> Source:
         source = Source(self.sweep.source(terminal).is_current, level, self.compliance[terminal])
@@ -89,31 +109,63 @@ class Sweeper:
                 ]
         return []
 
-    def _step(self, levels: dict[str, Floats]) -> None:
-        channels = self.probing.channels
-        boxes: dict[str, dict[str, int]] = {}
-        for terminal, channel in channels.items():
-            boxes.setdefault(channel.instrument, {})[terminal] = channel.number
-        for point in range(self.sweep.size):
-            rising = levels["base"][point] >= levels["base"][max(point - 1, 0)]
-            for terminal in sorted(channels, key=lambda t: (t == "base") == rising):
-                self.outputs.set(
-                    channels[terminal], self._source(terminal, float(levels[terminal][point]))
-                )
-            readings: dict[str, Readings] = {}
-            for name, numbers in boxes.items():
-                taken = self.outputs.smus[name].spot(list(numbers.values()), self.sweep.nplc)
-                readings |= {terminal: taken[number] for terminal, number in numbers.items()}
-            if self.sweep.rf:
-                self._s.append(self._s_parameters())
-            self._readings.append(readings)
-            latest = self._assemble([readings], slice(point, point + 1))
-            if self.sweep.abort and latest.status[0] & Status.COMPLIANCE:
+    def _step(self, sink: PointSink | None) -> None:
+        channels, size = self.probing.channels, self.sweep.size
+        levels = {terminal: values.tolist() for terminal, values in self._levels.items()}
+        sources = {t: self._source(t, levels[t][0]) for t in channels if np.ptp(levels[t])}
+        # On the way up the base goes last, and on the way down first.
+        orders = [
+            sorted(sources, key=lambda t: (t == "base") == rising) for rising in (False, True)
+        ]
+        boxes: dict[str, list[int]] = {}
+        for channel in channels.values():
+            boxes.setdefault(channel.instrument, []).append(channel.number)
+        self._rows = rows = list[list[float]]()
+        for point in range(size):
+            if self.control.stopped:
                 return
+            for terminal in orders[levels["base"][point] >= levels["base"][max(point - 1, 0)]]:
+                source = sources[terminal]
+                level = levels[terminal][point]
+                self.outputs.set(
+                    channels[terminal], Source(source.is_current, level, source.compliance)
+                )
+            taken = {n: self.outputs.smus[n].spot(boxes[n], self.sweep.nplc) for n in boxes}
+            row: list[float] = []
+            for terminal, (name, number) in channels.items():
+                readings = taken[name][number]
+                row += levels[terminal][point], float(readings.values[0]), int(readings.status[0])
+            s = self._s_parameters() if self.sweep.rf else None
+            if s is not None:
+                self._s.append(s)
+            rows.append(row)
+            if sink:
+                sink(row, s)
+            if self._ends(row):
+                break
+        self.done = True
+
+    def _ends(self, row: list[float]) -> bool:
+        """At a compliance or beyond a limit. The runner finds the latter in the stored record."""
+        flowing, suspect = 0.0, False
+        for (is_current, compliance), forced, reading, status in zip(
+            self._bounds, row[::3], row[1::3], row[2::3], strict=True
+        ):
+            if self.sweep.abort and int(status) & Status.COMPLIANCE.value:
+                return True
+            flowing += forced if is_current else reading
+            suspect |= not abs(reading) <= compliance
+        # The compliances keep the limits, but for what leaves through a grounded emitter.
+        if suspect or abs(flowing) > self.limits["ie"]:
             try:
-                check_readings(latest, self.limits)
+                check_readings(self._assemble([row], self._s[-1:]), self.limits)
             except LimitError:
-                return  # The runner finds it in the record, once that is stored.
+                return True
+        return False
+
+    @cached_property
+    def _bounds(self) -> list[tuple[bool, float]]:
+        return [(self.sweep.source(t).is_current, self.compliance[t]) for t in self._levels]
 
     def _s_parameters(self) -> Complexes:
         analyzer = self.outputs.analyzers[str(self.probing.analyzer)]
@@ -124,28 +176,24 @@ class Sweeper:
 
     @property
     def record(self) -> Record | None:
-        if not self._readings:
-            return None
-        size = sum(len(part["base"].values) for part in self._readings)
-        record = self._assemble(self._readings, slice(size))
-        if self.sweep.rf:
-            return replace(record, frequency=self.frequency, s=np.array(self._s[:size]))
-        return record
+        return self._assemble(self._rows, self._s) if len(self._rows) else None
 
-    def _assemble(self, parts: list[dict[str, Readings]], points: slice) -> Record:
+    def _assemble(self, rows: list[list[float]] | Floats, s: list[Complexes]) -> Record:
+        columns = iter(np.reshape(rows, (-1, 3 * len(self._levels))).T.copy())
         terminals = {}
         for terminal, wired in self.probing.terminals.items():
             if not isinstance(wired, Channel):
                 terminals[terminal] = Trace(Drive(wired))
                 continue
-            forced = self.sweep.levels(terminal)[points]
-            values = np.concatenate([part[terminal].values for part in parts])
-            status = np.concatenate([part[terminal].status for part in parts])
+            forced, values, status = next(columns), next(columns), next(columns).astype(np.int64)
             if self.sweep.source(terminal).is_current:
                 terminals[terminal] = Trace(Drive.CURRENT, forced, values, None, status)
             else:
                 terminals[terminal] = Trace(Drive.VOLTAGE, forced, None, values, status)
-        return Record(terminals, reference=self.sweep.reference)
+        record = Record(terminals, reference=self.sweep.reference)
+        if self.sweep.rf:
+            return replace(record, frequency=self.frequency, s=np.array(s[: len(rows)], complex))
+        return record
 
 
 def _is_staircase(levels: Floats, logarithmic: bool) -> bool:

@@ -5,7 +5,7 @@ Like sequences, these generators touch no instrument. The runner carries out wha
 
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,11 +20,20 @@ from hbtlab.sequences.events import Warned
 from hbtlab.sequences.gummel import Gummel, NoTransistor, gummel_sweep
 from hbtlab.sequences.planner import Task, Visit
 from hbtlab.sequences.request import GROUND, OPEN, Current, Sweep, Voltage
-from hbtlab.sequences.sequence import Device
+from hbtlab.sequences.sequence import Device, Sweeps
+
+
+@dataclass(frozen=True)
+class Glance:
+    """A check whose readings go into the journal, and into no fit."""
+
+    sweep: Sweep
+
 
 T = TypeVar("T")
-# A sweep is answered with its record. A task says that it begins.
-Steps: TypeAlias = Generator[Sweep | Task | Warned, Any, T]
+# A sweep or a glance is answered with its record. A task says that it begins. A record is stored.
+Steps: TypeAlias = Generator[Sweep | Glance | Task | Record | Warned, Any, T]
+SweepsOf: TypeAlias = Callable[[Task, Device], Sweeps]  # Those that a task still needs.
 
 _SHORT_CURRENT = 10e-3
 _SHORT_COMPLIANCE = 0.3  # V: harmless, should the probes stand on a transistor instead.
@@ -37,13 +46,15 @@ class BadContact(Exception):
     """The probes are not where they should be, or not in contact. It may help to probe again."""
 
 
-def on_pads(visit: Visit, tasks: deque[Task], junction_power: Callable[[], float]) -> Steps[None]:
+def on_pads(
+    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float], sweeps_of: SweepsOf
+) -> Steps[None]:
     """Finished tasks leave `tasks`, so that another touchdown does only the rest."""
     if visit.target is not Target.DEVICE:
         return _on_dummy(visit)
     if visit.transistor:
-        return _on_transistor(visit, tasks, junction_power)
-    return _on_kelvin_structure(visit, tasks, junction_power)
+        return _on_transistor(visit, tasks, junction_power, sweeps_of)
+    return _on_kelvin_structure(visit, tasks, junction_power, sweeps_of)
 
 
 def _on_dummy(visit: Visit) -> Steps[None]:
@@ -82,7 +93,7 @@ def first_contact(visit: Visit, ceiling: float) -> Steps[Gummel]:
 
 
 def _on_transistor(
-    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float]
+    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float], sweeps_of: SweepsOf
 ) -> Steps[None]:
     ipk, limits = visit.structure.ipk, visit.structure.limits
     gummel = yield from first_contact(visit, ipk)
@@ -105,7 +116,9 @@ def _on_transistor(
             yield Warned(f"{name} was left out: it needs a floating backside.")
         else:
             own = task.sequence.own_limits(limits)
-            yield from _perform(task, Device(task.ipk, own, gummel, junction_power, floats))
+            yield from _perform(
+                task, sweeps_of, Device(task.ipk, own, gummel, junction_power, floats)
+            )
             after = yield reference
             if moved := change(before, after):
                 if moved.lost:
@@ -118,7 +131,7 @@ def _on_transistor(
 
 
 def _on_kelvin_structure(
-    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float]
+    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float], sweeps_of: SweepsOf
 ) -> Steps[None]:
     structure = visit.structure
     assert structure.geometry
@@ -129,7 +142,9 @@ def _on_kelvin_structure(
         task = tasks[0]
         yield task
         limits = task.sequence.own_limits(structure.limits)
-        yield from _perform(task, Device(task.ipk, limits, no_gummel, junction_power, False), notes)
+        yield from _perform(
+            task, sweeps_of, Device(task.ipk, limits, no_gummel, junction_power, False), notes
+        )
         yield from _all_probes_conduct(visit)
         tasks.popleft()
 
@@ -170,8 +185,10 @@ def _backside_floats(visit: Visit, tasks: deque[Task]) -> Steps[bool]:
     return not leak > most
 
 
-def _perform(task: Task, device: Device, notes: Mapping[str, object] | None = None) -> Steps[None]:
-    sweeps = task.sequence.sweeps(device)
+def _perform(
+    task: Task, sweeps_of: SweepsOf, device: Device, notes: Mapping[str, object] | None = None
+) -> Steps[None]:
+    sweeps = sweeps_of(task, device)
     records: list[Record] = []
     try:
         sweep = next(sweeps)

@@ -158,7 +158,7 @@ def test_an_instrument_that_is_gone_is_named_loudly_and_nothing_moves(out):
 
 def test_a_full_disk_ends_the_run_with_the_outputs_off(out, monkeypatch):
     def fill(run):
-        def refuse(*arguments):
+        def refuse(*arguments, **options):
             raise hbtlab.RunError("database or disk is full")
 
         for name in ("add", "log"):
@@ -175,14 +175,34 @@ def test_a_broken_listener_does_not_end_the_run(out):
     assert run.result.best("dvbe_dp").value < 0
 
 
-def test_a_sweep_that_breaks_off_keeps_its_points(out):
+def test_a_sweep_that_breaks_off_keeps_its_points_and_is_taken_again(out):
     def strike(run):
         run.simulated.inject("dropped-connection:k1:60")
 
-    asked = recipe([{"open-emitter": {"points": 200}}], ["27 C"])
-    run = dry_run(out, asked, mixed_station(), listener=when("open-emitter", strike), may_fail=True)
-    assert "k1" in str(run.error)
-    assert 3 < run.labelled("open-emitter")[0].size < 200
+    asked = recipe([{"open-emitter": {"points": 40}}], ["27 C"])
+    run = dry_run(out, asked, mixed_station(), listener=when("open-emitter", strike))
+    broken, whole = run.labelled("open-emitter")[:2]
+    assert broken.notes["partial"]
+    assert 3 < broken.size < whole.size == 40
+    (retry,) = (entry.body["cause"] for entry in run.stored.journal if entry.kind == "retry")
+    assert retry.startswith("k1")
+    assert "fresh connection" in run.warnings
+    run.assert_unharmed()
+    run.assert_off()
+
+
+def test_an_instrument_that_fails_a_sweep_again_and_again_ends_the_run(out, monkeypatch):
+    def strike(run):
+        def fail(driver, *arguments, **options):
+            tries.append(driver.name)
+            raise driver.garbled("?")
+
+        monkeypatch.setattr(run.plan.station.instruments["dc"].driver, "sweep", fail)
+
+    tries = []
+    run = dry_run(out, OUTPUT, listener=when("forced-ib-output", strike), may_fail=True)
+    assert "makes no sense" in str(run.error)
+    assert tries == ["dc"] * 3
     run.assert_off()
 
 

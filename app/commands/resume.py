@@ -1,0 +1,26 @@
+"""The command that goes on with an interrupted run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hbtlab.commands import app
+from hbtlab.commands._options import Json, make_printer
+
+
+@app.command()
+def resume(
+    run: Annotated[Path, Argument(help="The run's folder.", show_default=False)],
+    station: Annotated[
+        Path | None, Option(help="The same instruments at new addresses. Default: the run's own.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Go on with an interrupted run, and measure only what is missing."""
+    from hbtlab import resuming
+
+    printer = make_printer(json)
+    with printer.watching(run) as (listener, operator):
+        result = resuming.resume(run, station=station, listener=listener, operator=operator)
+    printer.result(result)

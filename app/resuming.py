@@ -1,0 +1,59 @@
+"""Goes on with a run that was interrupted."""
+
+import tempfile
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from hbtlab import provenance
+from hbtlab.data.run_file import run_file
+from hbtlab.data.store import RunStore, StoredRun, read_run
+from hbtlab.measuring import carry_out, set_up
+from hbtlab.reading import extract
+from hbtlab.result import Result
+from hbtlab.sequences.control import Control
+from hbtlab.sequences.events import Listener, Operator
+from hbtlab.sequences.planner import make_plan
+from hbtlab.simulation import Yaml
+from hbtlab.views.prompt import ask_at_console
+
+
+def resume(
+    run: str | Path,
+    *,
+    station: Yaml | None = None,
+    recipe: Yaml | None = None,
+    listener: Listener | None = None,
+    operator: Operator = ask_at_console,
+    control: Control | None = None,
+) -> Result:
+    """Makes the station safe, and measures what the run still lacks. A dry run stays one.
+
+    `station` gives new addresses for the same instruments. `recipe` is needed only where the
+    run's own held Python objects. The others are those of `hbtlab.run`.
+    """
+    file = run_file(Path(run))
+    folder, stored = file.parent, read_run(file)
+    if _done(stored):
+        return _finished(file)
+    loaded = provenance.stored_recipe(stored, folder, recipe)
+    wired = provenance.stored_station(stored, folder, station)
+    with ExitStack() as stack:
+        scratch = tempfile.TemporaryDirectory(prefix="hbtlab-", ignore_cleanup_errors=True)
+        sim = provenance.stored_simulation(stored, folder, Path(stack.enter_context(scratch)))
+        setup = stack.enter_context(set_up("resume", wired, sim, operator, None, loaded))
+        plan = make_plan(loaded, setup.station)
+        store = stack.enter_context(closing(RunStore(file, existing=True)))
+        if _done(read_run(file)):  # Its own process has got there in the meantime.
+            return _finished(file)
+        return carry_out(plan, folder, setup, listener, control, store)
+
+
+def _done(run: StoredRun) -> bool:
+    return run.about.get("outcome") == "done"
+
+
+def _finished(file: Path) -> Result:
+    result = extract(file)
+    said = "This run was finished already, so nothing was measured."
+    return replace(result, advice=[said, *result.advice], folder=file.parent)
