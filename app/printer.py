@@ -1,29 +1,42 @@
 """Prints what the commands find: for people, or as JSON with all else on standard error."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
+from rich.segment import Segment, Segments
 from rich.text import Text
 
 from hbtlab.core import units
 from hbtlab.core.errors import HbtlabError, RunError
 from hbtlab.data.store import is_run
-from hbtlab.extraction.estimate import Findings
+from hbtlab.pages import LivePage
 from hbtlab.reading import extract
-from hbtlab.result import Result, card_lines
+from hbtlab.result import Result, card_texts, worth_showing
 from hbtlab.sequences.checkup import Checkup
+from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Listener, Operator
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.views import summary
+from hbtlab.views.prompt import ConsoleOperator
 from hbtlab.views.terminal import live_view
-from hbtlab.views.words import printable
+from hbtlab.views.words import counted, printable
 
-_PIPE_WIDTH = 110
+_PIPE_WIDTH, _PIPE_HEIGHT = 110, 24
+
+
+@dataclass(frozen=True)
+class Seat:
+    """What a run needs to be seen and steered. Give `show` its result."""
+
+    listener: Listener
+    operator: Operator
+    control: Control | None = None
+    show: Callable[[Result], None] = lambda result: None
 
 
 class Printer:
@@ -37,7 +50,7 @@ class Printer:
         self.console.print(Text(printable(text)), soft_wrap=True)
 
     @contextmanager
-    def watching(self, out: Path | None = None) -> Iterator[tuple[Listener, Operator]]:
+    def watching(self, out: Path | None = None) -> Iterator[tuple[Listener, ConsoleOperator]]:
         """The live read-out. A run that ends early still shows what it has found."""
         try:
             with live_view(self.console) as view:
@@ -52,26 +65,47 @@ class Printer:
                     self.say("Interrupted." + " The outputs are off." * started)
             raise
 
-    def result(self, result: Result) -> None:
-        # After a run, it is no news that a method whose sequence was not asked for had no data.
-        skipped = [
-            skip
-            for skip in result.skipped
-            if not (skip.unfed and (result.folder or result.verdict))
-        ]
-        findings = Findings(result.results, skipped, result.advice)
-        parts = summary.summary(findings, result.warnings, result.verdict)
-        self._print(result.as_dict(), parts)
-        for entry in card_lines(result):
-            site = ", ".join(entry.pop("conditions").values())
-            self.console.print(summary.heading(f"Card lines for {site or 'this transistor'}"))
-            for line in "\n".join(entry.values()).splitlines():
-                self.say(line)  # Unwrapped, so that it can be pasted.
-        closing = f"{result.points} points"
+    @contextmanager
+    def attending(self, out: Path | None, port: int | None, subtitle: str = "") -> Iterator[Seat]:
+        """Like `watching`. With a `port`, where 0 is any, the browser page comes with it."""
+        with self.watching(out) as (listener, operator):
+            if port is None:
+                yield Seat(listener, operator)
+                return
+            with LivePage(
+                port=port, subtitle=subtitle, listener=listener, console=operator
+            ) as page:
+                self.say(f"The page is at {page.url}")
+                yield Seat(page.listener, page.operator, page.control, page.show)
+
+    def result(self, result: Result, *, report: Path | None = None, hint: str = "") -> None:
+        """A terminal gets one screen, as far as that can be. A pipe or a file gets everything."""
+        closing = counted(result.points, "point")
         if result.station_seconds:
             closing += f" in {units.show_duration(result.station_seconds)} of station time"
-        self.console.print()
-        self.say(f"{closing}, stored in {result.folder}." if result.folder else f"{closing}.")
+        closing += f", stored in {result.folder}." if result.folder else "."
+        lines = list(filter(None, [closing, f"The report is in {report}" if report else "", hint]))
+        extras: Sequence[str] = summary.EXTRAS
+        if self.console.is_terminal and any(e.recommended for e in result.results):
+            extras = []
+            for extra in summary.EXTRAS:
+                if self._fits(result, [*extras, extra], lines):
+                    extras.append(extra)
+        parts = _summary(result, extras, lines, recap=not self._fits(result, extras, lines))
+        self._print({**result.as_dict(), **({"report": str(report)} if report else {})}, parts)
+
+    def reported(self, result: Result, report: Path) -> None:
+        parts = summary.ending(result.results, result.warnings, None, recap=True)
+        nothing = [] if result.results else [summary.heading("No results. The report says why.")]
+        closing = _unwrapped(["", f"The report is in {report}"])
+        self._print({**result.as_dict(), "report": str(report)}, [*parts, *nothing, closing])
+
+    def _fits(self, result: Result, extras: Collection[str], lines: Sequence[str]) -> bool:
+        height = self.console.height if self.console.is_terminal else _PIPE_HEIGHT
+        if len(summary.shown(result.results, extras)) > height:
+            return False
+        parts = Group(*_summary(result, extras, lines, recap=False))
+        return len(self.console.render_lines(parts, pad=False)) < height
 
     def checkups(self, checkups: Sequence[Checkup]) -> None:
         self._print(
@@ -91,4 +125,25 @@ class Printer:
         if self._as_json:
             print(json.dumps(data, allow_nan=False), flush=True)
         for part in parts:
-            self.console.print(part)
+            self.console.print(part, crop=False)
+
+
+def _summary(
+    result: Result, extras: Collection[str], lines: Sequence[str], *, recap: bool
+) -> Iterator[RenderableType]:
+    findings = worth_showing(result)
+    yield from summary.summary(findings, result.verdict, extras)
+    for heading, text in card_texts(result).items() if "card lines" in extras else ():
+        yield summary.heading(heading)
+        yield _unwrapped(text.splitlines())
+    yield from summary.ending(result.results, result.warnings, result.verdict, recap=recap)
+    yield Text()
+    if len(extras) < len(summary.EXTRAS):
+        command = f"hbtlab extract {result.folder}" if result.folder else "this command"
+        yield Text(printable(f"This is a summary. Pipe {command} into `more` for all."), "dim")
+    yield _unwrapped(lines)
+
+
+def _unwrapped(lines: Iterable[str]) -> Segments:
+    """So that they can be pasted."""
+    return Segments(Segment(f"{printable(line)}\n") for line in lines)

@@ -3,13 +3,20 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hbtlab.extraction.advisors.thermal import site_of
-from hbtlab.extraction.estimate import Estimate, Skipped
+from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.models.thermal_card import WRITERS
 from hbtlab.sequences.verdict import Verdict
+from hbtlab.tables import results_table
 from hbtlab.thermal import Thermal
+from hbtlab.views import notebook
+
+if TYPE_CHECKING:
+    import pandas
+
+notebook.teach_ipython()
 
 _TOLERANCES = {"temperature": 1.0, "vcb": 2e-3, "vce": 2e-3}
 
@@ -63,6 +70,13 @@ class Result:
             raise LookupError("No zeta_rth is recommended. Widen the span of temperatures.")
         return Thermal(law["rth0"], law["zeta_rth"], law.get("alpha_pd"), site, self.folder)
 
+    def table(self) -> "pandas.DataFrame":
+        """One row for each estimate, in SI units."""
+        return results_table(self.results)
+
+    def _repr_html_(self) -> str:
+        return notebook.findings_html(worth_showing(self), self.warnings, self.verdict)
+
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {
@@ -76,6 +90,23 @@ class Result:
             "folder": self.folder and str(self.folder),
             "verdict": self.verdict and self.verdict.as_dict(self.results),
         }
+
+
+def worth_showing(result: Result) -> Findings:
+    """After a run, it is no news that a method whose sequence was not asked for had no data."""
+    ran = result.folder or result.verdict
+    skipped = [skip for skip in result.skipped if not (skip.unfed and ran)]
+    return Findings(result.results, skipped, result.advice)
+
+
+def card_texts(result: Result) -> dict[str, str]:
+    """The card lines of each transistor, under their heading."""
+    return {
+        f"Card lines for {', '.join(entry.pop('conditions').values()) or 'this transistor'}": (
+            "\n".join(entry.values())
+        )
+        for entry in card_lines(result)
+    }
 
 
 def card_lines(result: Result) -> list[dict[str, Any]]:

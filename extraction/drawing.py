@@ -89,7 +89,7 @@ def prepare(plot: Plot) -> Drawing:
 def typeset(text: str) -> str:
     """Units as they are printed, in a text that holds nothing of the user's."""
     text = re.sub(r"(?<=\d) C\b", " °C", text.replace("ohm m", "Ω·m").replace("ohm u", "Ω·u"))
-    return re.sub(r"\bu(?=[AVWFHSCms]\b|m²)", "µ", text.replace("ohm", "Ω"))
+    return re.sub(r"\bu(?=[AVWFHSCms]\b|m²)", "µ", text.replace("ohm", "Ω").replace("+-", "±"))
 
 
 def _scale(axis: Axis, arrays: Sequence[Floats]) -> Scale:

@@ -1,7 +1,7 @@
 """What a page or a report holds: titled sections of text, tables and plots. All text is plain."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from hbtlab.extraction.plot import Plot
@@ -22,6 +22,7 @@ class Table:
 class Bullets:
     items: Sequence[str]
     tone: Tone = ""
+    numbered: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Figure:
     plot: Plot
     subject: str = ""  # Tells it from others of its title, and stays while the data grow.
     finding: str = ""
+
+    def titled(self) -> Plot:
+        """The plot for a picture that has no caption."""
+        return replace(self.plot, title=": ".join(filter(None, (self.plot.title, self.subject))))
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,8 @@ def _block(block: Block, draw: Draw, level: int) -> Html:
         case Table() if block.rows:
             return _table(block)
         case Bullets() if block.items:
-            return tag("ul", (tag("li", item) for item in block.items), class_=block.tone)
+            items = (tag("li", item) for item in block.items)
+            return tag("ol" if block.numbered else "ul", items, class_=block.tone)
         case Verbatim():
             return tag("pre", block.text)
         case Tile():

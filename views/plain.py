@@ -3,7 +3,7 @@
 from typing import TextIO
 
 from hbtlab.sequences.events import Event, Measured, Progress, Warned
-from hbtlab.views import words
+from hbtlab.views import digest, words
 
 
 class PlainView:
@@ -22,10 +22,11 @@ class PlainView:
                     state = ", ".join(filter(None, (words.chuck(event), words.time_left(event))))
                     self._print(f"{event.activity}  [{state}]" if state else event.activity)
             case Measured():
+                place = digest.place_of(event.record.site.conditions())
                 lines = [
                     f"  {e.quantity} = {words.value(e)} ({words.interval(e)})  "
                     + ", ".join(filter(None, (e.method, words.conditions(e), words.standing(e))))
-                    for e in event.findings.results
+                    for e in digest.at(place, event.findings.results)
                 ]
                 for line in lines:
                     if line not in self._estimates:
@@ -35,6 +36,4 @@ class PlainView:
                 self._print(f"Warning: {event.text}")
 
     def _print(self, text: str) -> None:
-        minutes, seconds = divmod(round(self._elapsed), 60)
-        stamp = f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-        print(stamp, words.printable(text), file=self._stream, flush=True)
+        print(words.stamp(self._elapsed), words.printable(text), file=self._stream, flush=True)

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from hbtlab.core.errors import InputError
@@ -68,9 +67,9 @@ def save_plots(folder: Path, sections: Sequence[Block], *, overwrite: bool = Fal
     """Every plot as SVG and PNG, numbered in the order of the report."""
     plots = {}
     for number, figure in enumerate(figures(sections), start=1):
-        title = ": ".join(filter(None, (figure.plot.title, figure.subject)))
-        words = re.findall(r"[a-z0-9]+", title.lower())
-        plots[f"{number:03d}-{'-'.join(words)[:80]}"] = replace(figure.plot, title=title)
+        plot = figure.titled()
+        words = re.findall(r"[a-z0-9]+", plot.title.lower())
+        plots[f"{number:03d}-{'-'.join(words)[:80]}"] = plot
     paths = {name: [folder / f"{name}.{kind}" for kind in ("svg", "png")] for name in plots}
     files = [path for pair in paths.values() for path in pair]
     for path in () if overwrite else filter(os.path.lexists, files):

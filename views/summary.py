@@ -1,6 +1,6 @@
 """What is printed when a job has ended."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from rich.console import RenderableType
 from rich.padding import Padding
@@ -8,13 +8,15 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from hbtlab.core import units
-from hbtlab.data.record import Site
 from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.sequences.checkup import Checkup
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.verdict import Verdict
-from hbtlab.views import words
+from hbtlab.views import digest, words
 
+REHEARSAL = "The real run would take and do this"
+# What a small screen may do without, the most wanted first.
+EXTRAS = ("card lines", "advice", "other quantities", "other methods", "what was not extracted")
 _MOST_HITS = 30
 
 
@@ -24,24 +26,18 @@ def results_table(
     notes: Mapping[str, int] | None = None,
 ) -> Table:
     """`*` marks what is recommended and `?` what is in doubt. `notes` numbers the warnings."""
-    labels = tuple(
-        name for name in vars(Site()) if len({e.conditions.get(name) for e in estimates}) > 1
-    )
+    labels = digest.telling_labels(estimates)
     headers = ["", "quantity", "value", "95 % interval", *["card"] * bool(verdict), "method"]
-    table = Table(
+    table = _table(
         *(Column(header, no_wrap=True) for header in headers),
         Column("conditions", overflow="fold"),
         *[Column("notes", overflow="fold")] * bool(notes),
-        box=None,
-        pad_edge=False,
-        padding=(0, 1, 0, 0),
     )
     for e in estimates:
         mark, style = ("*", "bold") if e.recommended else ("", "") if e.trusted else ("?", "yellow")
         cells = [mark, e.quantity, words.value(e), words.interval(e)]
         if verdict:
-            truth = verdict.truth(e)
-            cells.append("" if truth is None else words.value(e, truth).split()[0])
+            cells.append(card_value(e, verdict))
         cells += [e.method, words.conditions(e, labels)]
         if notes:
             cells.append(",".join(str(notes[warning]) for warning in e.warnings))
@@ -49,27 +45,82 @@ def results_table(
     return table
 
 
-def summary(
-    findings: Findings, warnings: Sequence[str], verdict: Verdict | None
-) -> Iterator[RenderableType]:
-    estimates = findings.results
+def _table(*columns: Column) -> Table:
+    return Table(*columns, box=None, pad_edge=False, padding=(0, 1, 0, 0))
+
+
+def card_value(estimate: Estimate, verdict: Verdict | None) -> str:
+    truth = verdict.truth(estimate) if verdict else None
+    return "" if truth is None else words.value(estimate, truth).split()[0]
+
+
+def numbered_notes(estimates: Sequence[Estimate]) -> dict[str, int]:
     distinct = dict.fromkeys(warning for estimate in estimates for warning in estimate.warnings)
-    notes = {warning: number for number, warning in enumerate(distinct, start=1)}
-    for device in dict.fromkeys(estimate.conditions.get("device") for estimate in estimates):
-        yield heading(str(device or "Results"))
-        yield results_table(
-            [e for e in estimates if e.conditions.get("device") == device], verdict, notes
-        )
-    yield Text("* recommended   ? in doubt", "dim") if estimates else heading("No results")
+    return {warning: number for number, warning in enumerate(distinct, start=1)}
+
+
+def shown(estimates: Sequence[Estimate], extras: Collection[str]) -> list[Estimate]:
+    """Those that get a row of their own."""
+    if "other methods" in extras:
+        return digest.ranked(estimates)
+    if len(digest.by_place(estimates)) > 1:
+        return []
+    best = digest.leaders(estimates)
+    main = [e for e in best if e.quantity in digest.LEADING]
+    return best if "other quantities" in extras else main or best
+
+
+def summary(
+    findings: Findings, verdict: Verdict | None, extras: Collection[str] = EXTRAS
+) -> Iterator[RenderableType]:
+    estimates = shown(findings.results, extras)
+    notes, places = numbered_notes(estimates), digest.by_place(estimates)
+    if len(places) > 1:
+        yield from _across(estimates)
+    for place, own in places.items():
+        yield heading(digest.place_name(place) or "Results")
+        yield results_table(own, verdict, notes)
+    if estimates:
+        yield Text("* recommended   ? in doubt", "dim")
+    if not findings.results:
+        yield heading("No results")
     yield from _section("Notes", [(str(number), text) for text, number in notes.items()])
-    yield from _section("Advice", [("-", text) for text in findings.advice])
-    yield from _section("Not extracted", _reasons(findings.skipped, estimates))
-    yield from _section("Warnings", [("-", warning) for warning in warnings], "yellow")
+    if "advice" in extras:
+        yield from _section("Advice", [("-", text) for text in findings.advice])
+    if "what was not extracted" in extras:
+        yield from _section("Not extracted", reasons(findings.skipped, findings.results))
     if verdict:
-        yield from _section("The real run would take and do this", list(_rehearsal(verdict)))
+        yield from _section(REHEARSAL, list(rehearsal(verdict)))
 
 
-def _reasons(skipped: Sequence[Skipped], estimates: Sequence[Estimate]) -> list[tuple[str, str]]:
+def ending(
+    estimates: Sequence[Estimate], warnings: Sequence[str], verdict: Verdict | None, *, recap: bool
+) -> Iterator[RenderableType]:
+    """What stays on the screen. With `recap`, the main results again."""
+    yield from _section("Warnings", [("-", warning) for warning in warnings], "yellow")
+    if len(digest.by_place(estimates)) > 1:
+        yield from _across(estimates)
+    elif recap and estimates:
+        yield heading("In short")
+        yield results_table(digest.headlines(estimates), verdict)
+    yield from _section("Harm", [("-", text) for text in harm(verdict)], "red")
+
+
+def harm(verdict: Verdict | None) -> list[str]:
+    return [f"HARM in the real run: {text}." for text in verdict.harm] if verdict else []
+
+
+def _across(estimates: Sequence[Estimate]) -> Iterator[RenderableType]:
+    headers, rows = digest.across(estimates)
+    table = _table(*(Column(header, overflow="fold") for header in headers))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    yield heading("Devices side by side")
+    yield table
+    yield Text("+- the farther end of the 95 % interval   ? in doubt", "dim")
+
+
+def reasons(skipped: Sequence[Skipped], estimates: Sequence[Estimate]) -> list[tuple[str, str]]:
     """One row for each reason. A method stands for those of its variants that share it."""
     labels = ("device",) * (len({skip.conditions.get("device") for skip in skipped}) > 1)
     places: dict[tuple[str, str], dict[str, None]] = {}
@@ -90,7 +141,7 @@ def _reasons(skipped: Sequence[Skipped], estimates: Sequence[Estimate]) -> list[
     return sorted(rows, key=lambda row: row[0])
 
 
-def _rehearsal(verdict: Verdict) -> Iterator[tuple[str, str]]:
+def rehearsal(verdict: Verdict) -> Iterator[tuple[str, str]]:
     parts = [
         f"{account.upper() if len(account) == 2 else account} {units.show_duration(seconds)}"
         for account, seconds in verdict.seconds.items()
@@ -110,8 +161,6 @@ def _rehearsal(verdict: Verdict) -> Iterator[tuple[str, str]]:
         yield "limit", f"{hit.sweep} at {chuck}: {hit.cause}{lost}"
     if (more := len(verdict.limit_hits) - _MOST_HITS) > 0:
         yield "limit", f"and {more} more, which --json lists"
-    for harm in verdict.harm:
-        yield "HARM", harm
 
 
 def checkup_summary(checkups: Sequence[Checkup]) -> Iterator[RenderableType]:

@@ -1,6 +1,6 @@
 """The live read-out in a terminal: progress, the chuck, and each estimate as it moves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from rich.console import Console, Group, RenderableType
@@ -11,17 +11,17 @@ from rich.text import Text
 
 from hbtlab.core import units
 from hbtlab.extraction.estimate import Estimate
-from hbtlab.sequences.events import Event, Listener, Measured, Operator, Progress, Prompt, Warned
-from hbtlab.views import words
+from hbtlab.sequences.events import Event, Listener, Measured, Progress, Prompt, Warned
+from hbtlab.views import digest, words
 from hbtlab.views.plain import PlainView
-from hbtlab.views.prompt import ask_at_console
+from hbtlab.views.prompt import ConsoleOperator, ask_at_console
 from hbtlab.views.summary import results_table
 
 _OTHER_LINES = 8
 
 
 @contextmanager
-def live_view(console: Console) -> Iterator[tuple[Listener, Operator]]:
+def live_view(console: Console) -> Iterator[tuple[Listener, ConsoleOperator]]:
     """A listener and an operator that share the console. Without a terminal, plain lines."""
     if not console.is_terminal or console.is_dumb_terminal:
         yield PlainView(console.file), ask_at_console  # type: ignore[arg-type]
@@ -50,16 +50,17 @@ class _TerminalView:
             case Progress():
                 self._progress = event
             case Measured():
-                self._estimates = event.findings.results
+                place = digest.place_of(event.record.site.conditions())
+                self._estimates = digest.ranked(digest.at(place, event.findings.results))
                 self._points += event.record.size
             case Warned():
                 self._console.print(Text(f"Warning: {words.printable(event.text)}", "yellow"))
 
-    def ask(self, prompt: Prompt) -> str:
+    def ask(self, prompt: Prompt, unless: Callable[[], bool] | None = None) -> str | None:
         self.live.stop()
         self._console.bell()
         try:
-            return ask_at_console(prompt)
+            return ask_at_console(prompt, unless)
         finally:
             self.live.start()
 
@@ -74,7 +75,7 @@ class _TerminalView:
             words.printable(progress.activity), "bold", no_wrap=True, overflow="ellipsis"
         )
         room = max(self._console.height - _OTHER_LINES, 1)
-        # Where the rows do not all fit, the doubtful ones go first.
+        # Where the rows do not all fit, the doubtful ones and the minor quantities go first.
         by_worth = sorted(self._estimates, key=lambda e: (not e.recommended, not e.trusted))
         shown = self._estimates if len(by_worth) <= room else by_worth[:room]
         table = results_table(shown) if shown else Text("No estimate yet.", "dim")

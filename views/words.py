@@ -7,7 +7,17 @@ from hbtlab.core import units
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.sequences.events import Progress
 
-_UNITS = {"temperature": units.TEMPERATURE, "vcb": "V", "vce": "V", "ic": "A"}
+_BIAS = {"vcb": "V", "vce": "V", "vbe": "V", "ic": "A", "ib": "A"}
+_SYMBOLS = {
+    "rth0": "Rth0",
+    "rth": "Rth",
+    "rcx": "RCx",
+    "re": "RE",
+    "rbx": "RBx",
+    "cbc": "CBC",
+    "ft_peak": "peak fT",
+    "fmax_peak": "peak fmax",
+}
 _FIXED = {"Hz": (1e9, "GHz"), "V": (1.0, "V")}
 _PLAIN = (1e-3, 1e7)  # Outside, a value has an exponent.
 _AT_300_K = ("rth0",)  # Its temperature is part of its definition.
@@ -18,14 +28,41 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
 
 
+def sortable(text: str) -> list[str]:
+    """A key that puts die 2 before die 10."""
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", text.lower())]
+
+
+def symbol(quantity: str) -> str:
+    return _SYMBOLS.get(quantity, quantity)
+
+
 def conditions(estimate: Estimate, names: tuple[str, ...] = ("structure",)) -> str:
-    """The bias and the temperature, after those of the site's labels that are in `names`."""
-    words = [str(estimate.conditions[name]) for name in names if name in estimate.conditions]
-    for name, unit in _UNITS.items():
-        if name in estimate.conditions and estimate.quantity not in _AT_300_K:
-            shown = units.show(float(estimate.conditions[name]), unit, 3)
-            words.append(shown if name == "temperature" else f"{name.upper()} {shown}")
-    return printable(", ".join(words))
+    """The temperature and the bias, after those of the site's labels that are in `names`."""
+    return listed(labels(estimate, names), heat(estimate), bias(estimate))
+
+
+def listed(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def labels(estimate: Estimate, names: tuple[str, ...] = ("structure",)) -> str:
+    return printable(listed(*(str(estimate.conditions.get(name, "")) for name in names)))
+
+
+def heat(estimate: Estimate) -> str:
+    if "temperature" not in estimate.conditions or estimate.quantity in _AT_300_K:
+        return ""
+    return units.show(float(estimate.conditions["temperature"]), units.TEMPERATURE)
+
+
+def bias(estimate: Estimate) -> str:
+    known = ((name, estimate.conditions[name]) for name in _BIAS if name in estimate.conditions)
+    return listed(*(f"{name.upper()} {units.show(float(v), _BIAS[name], 3)}" for name, v in known))
 
 
 def value(estimate: Estimate, number: float | None = None) -> str:
@@ -47,6 +84,14 @@ def interval(estimate: Estimate) -> str:
     return " to ".join(value(estimate, end).split()[0] for end in estimate.interval)
 
 
+def share(estimate: Estimate) -> str:
+    """The farther end of the interval, relative to the value."""
+    if not (estimate.interval and estimate.value):
+        return ""
+    percent = 100 * max(abs(end / estimate.value - 1) for end in estimate.interval)
+    return f"+-{percent:.{int(percent < 9.95)}f} %"
+
+
 def standing(estimate: Estimate) -> str:
     return "recommended" if estimate.recommended else "" if estimate.trusted else "in doubt"
 
@@ -65,3 +110,8 @@ def time_left(progress: Progress) -> str:
     if progress.remaining is None:
         return ""
     return f"about {units.show_duration(progress.remaining)} left"
+
+
+def stamp(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"

@@ -23,8 +23,20 @@ from hbtlab.commands._options import (
     make_printer,
     simulation,
 )
+from hbtlab.core.errors import InputError
 
-_DEMO_SPEED = 1500.0  # Slow enough to watch.
+Web = Annotated[bool, Option("--web", help="Show the run in the browser too, and steer it there.")]
+Port = Annotated[
+    int | None, Option(min=0, max=65535, metavar="N", help="Of the page. Default: any free one.")
+]
+_DEMO_SPEED, _DEMO_SPEED_IN_A_BROWSER = 1500.0, 250.0  # Slow enough to watch.
+
+
+def page_port(web: bool, port: int | None) -> int | None:
+    """None where no page is wanted."""
+    if port is not None and not web:
+        raise InputError("--port belongs to the page. Add --web, or leave it out.")
+    return (port or 0) if web else None
 
 
 @app.command()
@@ -32,16 +44,33 @@ def demo(
     out: Annotated[Path | None, Option(help="Keep the run in this folder.")] = None,
     seed: Seed = None,
     speed: Speed = None,
+    web: Web = False,
+    port: Port = None,
     json: Json = False,
 ) -> None:
-    """Characterize a transistor on a simulated station."""
+    """Characterize a transistor on a simulated station, and write its report."""
+    from dataclasses import replace
+    from tempfile import TemporaryDirectory
+
+    from hbtlab.reporting import report_demo
+
     printer = make_printer(json)
-    if speed is None and printer.console.is_terminal:
-        speed = _DEMO_SPEED
-    with printer.watching(out) as (listener, _):
-        result = hbtlab.demo(out=out, seed=seed or 0, speed=speed, listener=listener)
-    printer.result(result)
-    printer.say("Next: `hbtlab init` writes this recipe and station for you to edit.")
+    if speed is None and (web or printer.console.is_terminal):
+        speed = _DEMO_SPEED_IN_A_BROWSER if web else _DEMO_SPEED
+    with TemporaryDirectory(prefix="hbtlab-", ignore_cleanup_errors=True) as scratch:
+        folder = out or Path(scratch)
+        with printer.attending(out, page_port(web, port), "simulated station") as seat:
+            result = hbtlab.demo(
+                out=folder,
+                seed=seed or 0,
+                speed=speed,
+                listener=seat.listener,
+                control=seat.control,
+            )
+            seat.show(result := replace(result, folder=out))
+        written = report_demo(result, folder)
+    hint = "Next: `hbtlab init` writes this recipe and station for you to edit."
+    printer.result(result, report=written, hint=hint)
 
 
 @app.command()
@@ -57,23 +86,34 @@ def run(
     corner: Corner = None,
     parameters: Parameters = None,
     faults: Faults = None,
+    ask: Annotated[
+        bool, Option("--ask", help="In a dry run, wait at each prompt as the real run would.")
+    ] = False,
     trace: Trace = None,
+    web: Web = False,
+    port: Port = None,
     json: Json = False,
 ) -> None:
     """Measure a recipe on a station, or rehearse it with --sim."""
     from datetime import datetime
 
+    from hbtlab.rehearsing import rehearse
+
     sim = simulation(card, engine, seed, speed, device, corner, parameters, faults)
+    if ask and not sim:
+        raise InputError("--ask belongs to a dry run. Add --sim CARD, or leave it out.")
     out = out or Path("runs", f"{datetime.now():%Y%m%d-%H%M%S}")
     printer = make_printer(json)
-    with printer.watching(out) as (listener, operator):
-        result = hbtlab.run(
+    with printer.attending(out, page_port(web, port), f"{out}{', dry run' * bool(sim)}") as seat:
+        result = (rehearse if ask else hbtlab.run)(
             recipe,
             out=out,
             station=station,
             sim=sim,
-            listener=listener,
-            operator=operator,
+            listener=seat.listener,
+            operator=seat.operator,
             trace=trace,
+            control=seat.control,
         )
+        seat.show(result)
     printer.result(result)

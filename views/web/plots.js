@@ -19,7 +19,7 @@ const Plots = (() => {
     return {
       points: { mode: "markers", marker: dot },
       unused: { mode: "markers", marker: { ...dot, symbol: "circle-open" }, opacity: 0.65 },
-      curve: { mode: x.length > 60 ? "lines" : "lines+markers", line, marker: { ...dot, size: 3 } },
+      curve: { mode: x.length > 40 ? "lines" : "lines+markers", line, marker: { ...dot, size: 3 } },
       model: { mode: "lines", line: { ...line, width: 1.3, dash: "5px,3px" } },
     }[style];
   }

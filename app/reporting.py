@@ -1,0 +1,152 @@
+"""The report of runs and files, and the page of a stored run."""
+
+import itertools
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Unpack
+
+from hbtlab.core.errors import InputError
+from hbtlab.data.record import Record, Target
+from hbtlab.data.sources import Source
+from hbtlab.data.store import is_run, read_run
+from hbtlab.given import Stated
+from hbtlab.loading import Reading, read_sources
+from hbtlab.pages import StoredPage
+from hbtlab.reading import extract
+from hbtlab.result import Result, card_texts
+from hbtlab.views import digest, provenance, sections, words
+from hbtlab.views.document import Block, Section, Table, Verbatim, figures
+from hbtlab.views.report import require_writable, save_plots, write_report
+
+_MOST_OPEN = 3  # With more devices or sources, each is folded.
+_MOST_POINTS = 1_000_000  # In all plots: some 15 MB, which can still be mailed.
+
+
+def report(
+    *paths: str | Path,
+    out: str | Path,
+    plots: str | Path | None = None,
+    overwrite: bool = False,
+    methods: Iterable[str] = (),
+    dvbe_dt: str | float | None = None,
+    given: Mapping[str, Stated] | None = None,
+    **reading: Unpack[Reading],
+) -> Result:
+    """Extracts as `extract` does, and writes one self-contained HTML file.
+
+    With `plots`, every plot is also saved in that folder as SVG and PNG.
+    """
+    require_writable(Path(out), overwrite=overwrite)
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    result = extract(*paths, methods=methods, dvbe_dt=dvbe_dt, given=given, **reading)
+    options = {"methods": methods, "dvbe_dt": dvbe_dt, "given": given, **reading}
+    title, blocks = _content(result, read_sources(paths, reading)[0], options)
+    if plots is not None:
+        save_plots(Path(plots), blocks, overwrite=overwrite)
+    write_report(Path(out), title, blocks, _subtitle(paths), overwrite=overwrite)
+    return result
+
+
+def watch(run: str | Path, *, port: int = 0, browser: bool | None = None) -> StoredPage:
+    """Serves the read-only page of a run at the value's `url`, until its `close()`.
+
+    By default the browser opens only on a terminal.
+    """
+    return StoredPage(Path(run), port, browser)
+
+
+def report_demo(result: Result, run: Path) -> Path:
+    """Writes a new file: in the run's folder if that is kept, else in the present one."""
+    title, blocks = _content(result, read_sources([run], {})[0], {}, "The demo")
+    subtitle = _subtitle(["a simulated station"])
+    stem = result.folder / "report" if result.folder else Path("hbtlab-demo")
+    names = (Path(f"{stem}{f'-{n}' * (n > 1)}.html") for n in itertools.count(1))
+    path = next(name for name in names if not os.path.lexists(name))
+    try:
+        write_report(path, title, blocks, subtitle)
+    except InputError:  # The folder is not the user's to write in.
+        path = Path(tempfile.mkdtemp(prefix="hbtlab-"), path.name)
+        write_report(path, title, blocks, subtitle)
+    return path
+
+
+def _subtitle(origins: Sequence[str | Path]) -> str:
+    named = ", ".join(map(str, origins[:_MOST_OPEN]))
+    more = f" and {len(origins) - _MOST_OPEN} more" * (len(origins) > _MOST_OPEN)
+    now = f"{datetime.now():%Y-%m-%d %H:%M}"
+    return f"From {named}{more}. Written on {now} by hbtlab {version('hbtlab')}."
+
+
+def _content(
+    result: Result, sources: Sequence[Source], options: Mapping[str, object], name: str = ""
+) -> tuple[str, list[Block]]:
+    """The title and the sections. `name` stands for the source's own."""
+    records = (record for source in sources for record in source.records)
+    measured = digest.grouped(records, lambda r: digest.place_of(r.site.conditions()))
+    devices = (r.site.conditions() for source in sources for r in source.of(Target.DEVICE))
+    places = list(dict.fromkeys([*map(digest.place_of, devices), *digest.by_place(result.results)]))
+    warnings = sections.warnings(result.warnings, result.verdict)
+    if len(places) == 1:
+        title = digest.place_name(places[0]) or "Results"
+        tiles = sections.tiles(result.results, result.verdict)
+        own = _of_place(result, places[0], measured.get(places[0], []), result.advice)
+        blocks: list[Block] = [*tiles, warnings, *own]
+    else:
+        title = f"{words.counted(len(places), 'device')} side by side" if places else "No device"
+        blocks = [warnings, sections.devices(result.results), sections.advice(result.advice)]
+        blocks += _of_places(result, places, measured)
+    cards = [Section(head, [Verbatim(text)]) for head, text in card_texts(result).items()]
+    asked = [(key, str(value)) for key, value in options.items() if value]
+    origins = [_origin(source, name, len(sources) > _MOST_OPEN) for source in sources]
+    return title, [
+        *blocks,
+        Section("For the model card", cards, folded=len(cards) > _MOST_OPEN),
+        sections.rehearsal(result.verdict),
+        provenance.methods_used(result.results),
+        Section("Provenance", [Section("Options", [Table((), asked)]), *origins]),
+    ]
+
+
+def _of_places(
+    result: Result, places: Sequence[digest.Place], measured: Mapping[digest.Place, list[Record]]
+) -> Iterator[Section]:
+    points = 0
+    for place in places:
+        blocks: list[Block] = [*sections.tiles(digest.at(place, result.results), result.verdict)]
+        if points < _MOST_POINTS:
+            blocks += _of_place(result, place, measured.get(place, []))
+            points += sum(s.x.size for figure in figures(blocks) for s in figure.plot.series)
+        else:
+            blocks.append("The report has no room for more plots. `hbtlab watch` shows them all.")
+            blocks.append(sections.every_estimate(digest.at(place, result.results)))
+        yield Section(digest.place_name(place) or "All devices", blocks, len(places) > _MOST_OPEN)
+
+
+def _of_place(
+    result: Result, place: digest.Place, records: Sequence[Record], advice: Sequence[str] = ()
+) -> list[Block]:
+    estimates = digest.at(place, result.results)
+    skipped = digest.at(place, result.skipped)
+    unfed = [skip for skip in skipped if skip.unfed and estimates]
+    return [
+        sections.caveats(estimates)[0],
+        sections.results(estimates, result.verdict),
+        sections.advice(advice),
+        sections.methods(estimates),
+        sections.fits(estimates),
+        sections.curves(records),
+        sections.every_estimate(estimates, result.verdict),
+        sections.not_extracted([skip for skip in skipped if skip not in unfed], estimates),
+        replace(sections.not_extracted(unfed, [], folded=True), title="What other methods need"),
+    ]
+
+
+def _origin(source: Source, name: str, folded: bool) -> Section:
+    if is_run(Path(source.name)):
+        return provenance.of_run(name or source.name, read_run(Path(source.name)), folded=folded)
+    return provenance.of_files(source.name, source.records, folded=folded)

@@ -1,0 +1,49 @@
+"""Results as tables and pictures in Jupyter, which brings its own style sheet."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hbtlab.extraction.estimate import Estimate, Findings
+from hbtlab.sequences.verdict import Verdict
+from hbtlab.views import digest, sections
+from hbtlab.views.document import Block, Figure, Section
+from hbtlab.views.markup import Html, render
+
+_MOST_PLOTS = 6  # Each takes matplotlib a quarter of a second.
+
+
+def findings_html(findings: Findings, warnings: Sequence[str], verdict: Verdict | None) -> str:
+    estimates = findings.results
+    blocks: list[Block] = [sections.warnings(warnings, verdict)]
+    if len(digest.by_place(estimates)) > 1:
+        blocks.append(sections.devices(estimates))
+    else:
+        blocks.append(sections.results(estimates, verdict))
+        blocks += sections.fit_figures(digest.headlines(estimates))[:_MOST_PLOTS]
+        blocks.append(sections.every_estimate(estimates, verdict, folded=True))
+    blocks.append(sections.advice(findings.advice))
+    blocks.append(sections.not_extracted(findings.skipped, estimates, folded=bool(estimates)))
+    return _html(blocks)
+
+
+def estimate_html(estimate: Estimate) -> str:
+    table = replace(sections.every_estimate([estimate]), title="")
+    return _html([table, *sections.fit_figures([estimate])])
+
+
+def teach_ipython() -> None:
+    """An estimate knows nothing of views, so a running IPython is told how to show one."""
+    if (module := sys.modules.get("IPython")) and (shell := module.get_ipython()):
+        formatters = shell.display_formatter.formatters
+        formatters["text/html"].for_type(Estimate, estimate_html)
+
+
+def _html(blocks: Sequence[Block]) -> str:
+    # Jupyter would set whatever stands between two dollar signs as mathematics.
+    body = render([Section("", blocks)], _picture, level=3)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _picture(figure: Figure) -> Html:
+    return Html(figure.titled()._repr_html_())

@@ -1,0 +1,146 @@
+"""What the live page knows of a run. Hearing an event is quick; the page's threads do the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hbtlab.core import units
+from hbtlab.data.record import Record, Target
+from hbtlab.extraction.drawing import typeset
+from hbtlab.extraction.estimate import Estimate, Findings
+from hbtlab.sequences.events import Event, Measured, Progress, Warned
+from hbtlab.sequences.verdict import Verdict
+from hbtlab.views import digest, sections, words
+from hbtlab.views.comparison import History
+from hbtlab.views.digest import Place
+from hbtlab.views.document import Block, Bullets, Section, Tile
+
+_MOST_WARNINGS, _MOST_ADVICE, _MOST_ROWS = 5, 30, 30
+
+
+@dataclass(frozen=True)
+class Ending:
+    phase: Literal["done", "stopped", "failed"]
+    text: str
+
+
+class Board:
+    """One thread at a time writes. Lists only grow, and all else is replaced whole."""
+
+    def __init__(self, subtitle: str = "") -> None:
+        self.subtitle = subtitle
+        self.revision = 0  # Of what the sections show.
+        self.progress: Progress | None = None
+        self.ending: Ending | None = None
+        self.places: list[Place] = []
+        self.latest = 0  # Among the places.
+        self._records: dict[Place, list[Record]] = {}
+        self._histories: dict[Place, History] = {}
+        self._findings = Findings()
+        self._warnings: list[str] = []
+        self._verdict: Verdict | None = None
+        self._points = 0
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case Progress():
+                self.progress = event
+            case Measured():
+                self.add([event.record], event.findings)
+            case Warned():
+                self._warnings.append(event.text)
+                self.revision += 1
+
+    def add(self, records: Sequence[Record], findings: Findings) -> None:
+        """Sweeps, and the estimates that take them into account."""
+        times: dict[Place, float] = {}
+        for record in records:
+            self._points += record.size
+            place = digest.place_of(record.site.conditions())
+            if place not in self._records and record.target is Target.DEVICE:
+                self._histories[place] = History()
+                self._records[place] = []
+                self.places.append(place)
+            if place in self._records:
+                self._records[place].append(record)
+                times[place], self.latest = record.time or 0.0, self.places.index(place)
+        for place, time in times.items():
+            self._histories[place].add(time, digest.at(place, findings.results))
+        self._findings = findings
+        self.revision += 1
+
+    def conclude(self, findings: Findings, verdict: Verdict | None) -> None:
+        self._findings, self._verdict = findings, verdict
+        self.revision += 1
+
+    def end(self, ending: Ending | None) -> None:
+        """None, where a run goes on after all."""
+        if ending != self.ending:
+            self.ending = ending
+            self.revision += 1
+
+    def status(self) -> dict[str, Any]:
+        progress = self.progress or Progress("Connecting", 0.0, None)
+        left = None if self.ending else progress.remaining
+        facts = [
+            f"{units.show_duration(progress.elapsed)} of station time",
+            "" if self.ending else words.time_left(progress),
+            "" if self.ending else typeset(words.chuck(progress)),
+            words.counted(self._points, "point"),
+        ]
+        share = None if left is None else progress.elapsed / (progress.elapsed + left or 1)
+        return {
+            "subtitle": self.subtitle,
+            "activity": self.ending.text if self.ending else progress.activity,
+            "facts": list(filter(None, facts)),
+            "share": 1 if self.ending and self.ending.phase == "done" else share,
+        }
+
+    def sections(self, number: int) -> list[Section]:
+        """For the place of this number."""
+        findings, verdict = self._findings, self._verdict
+        if number >= len(self.places):
+            return [self._top([])]
+        place = self.places[number]
+        estimates = digest.at(place, findings.results)
+        skipped = [skip for skip in digest.at(place, findings.skipped) if not skip.unfed]
+        several = (
+            [sections.devices(findings.results, most_rows=_MOST_ROWS)] if self.places[1:] else []
+        )
+        return [
+            self._top(estimates),
+            sections.curves(self._records[place][:]),
+            sections.fits(estimates),
+            sections.methods(estimates),
+            self._convergence(place),
+            sections.results(estimates, verdict),
+            sections.every_estimate(estimates, verdict, folded=True),
+            sections.not_extracted(skipped, estimates, folded=bool(estimates)),
+            sections.advice(findings.advice[-_MOST_ADVICE:]),
+            *several,
+            sections.rehearsal(verdict),
+        ]
+
+    def _top(self, estimates: Sequence[Estimate]) -> Section:
+        found = {estimate.quantity for estimate in estimates}
+        rth, rcx = (
+            [Tile(name, "–", ["no estimate yet"], "quiet")] * (not (self.ending or found & kinds))
+            for name, kinds in (("Rth", {"rth0", "rth"}), ("RCx", {"rcx"}))
+        )
+        warnings = self._warnings[:]
+        earlier = Bullets(warnings[:-_MOST_WARNINGS], "warning")
+        blocks: list[Block] = [
+            *rth,
+            *sections.tiles(estimates, self._verdict),
+            *rcx,
+            sections.warnings(warnings[-_MOST_WARNINGS:], self._verdict),
+            Section("Earlier warnings", [earlier], folded=True),
+            *sections.caveats(estimates),
+        ]
+        return Section("", blocks)
+
+    def _convergence(self, place: Place) -> Section:
+        figures = self._histories[place].figures()
+        main = [figures.pop(quantity) for quantity in digest.LEADING if quantity in figures]
+        others = Section("Other quantities", list(figures.values()), folded=bool(main))
+        return Section("Convergence", [*main, others])
