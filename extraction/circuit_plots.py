@@ -1,0 +1,39 @@
+"""Measured against modelled S-parameters, on the charts that RF engineers expect."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+from hbtlab.core import units
+from hbtlab.core.arrays import Complexes, Floats
+from hbtlab.extraction.plot import Axis, Plot, Series
+
+
+def charts(frequency: Floats, measured: Complexes, modelled: Complexes) -> Iterator[Plot]:
+    """S is [frequency, 2, 2]. S12 has a chart of its own, since it would vanish beside S21."""
+
+    def curves(*names: str) -> dict[str, tuple[Complexes, Complexes]]:
+        at = {name: (slice(None), int(name[1]) - 1, int(name[2]) - 1) for name in names}
+        return {name: (measured[at[name]], modelled[at[name]]) for name in names}
+
+    yield chart("S11 and S22", "smith", frequency, curves("S11", "S22"))
+    yield chart("S21", "polar", frequency, curves("S21"))
+    yield chart("S12", "polar", frequency, curves("S12"))
+
+
+def chart(
+    title: str,
+    kind: Literal["smith", "polar"],
+    frequency: Floats,
+    curves: Mapping[str, tuple[Complexes, Complexes]],
+) -> Plot:
+    """`curves` holds what was measured and what the circuit gives, by label."""
+    series = []
+    for label, (measured, modelled) in curves.items():
+        series.append(Series(label, measured.real, measured.imag, "points"))
+        series.append(Series(label, modelled.real, modelled.imag, "model"))
+    title = f"{title}, measured and modelled, {span(frequency)}"
+    return Plot(title, Axis("Re S"), Axis("Im S"), tuple(series), chart=kind)
+
+
+def span(frequency: Floats) -> str:
+    return " to ".join(units.show(f, "Hz", 3) for f in frequency[[0, -1]])

@@ -1,0 +1,136 @@
+"""The biases at which a small-signal circuit can be fitted, gathered from any number of sweeps."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbtlab.core.arrays import Complexes, Floats, Mask
+from hbtlab.core.physics import K_OVER_Q, T0
+from hbtlab.data.record import Record, Target
+from hbtlab.extraction.deembedding import NoDummy, _checked, _choose, deembed
+from hbtlab.extraction.estimate import NotApplicable
+from hbtlab.extraction.figures_of_merit import HotSweep
+from hbtlab.extraction.two_port import admittance
+
+FEWEST_FREQUENCIES = 8
+_MOST_FREQUENCIES = 201  # Of more, an even selection is fitted, to stay within a second.
+_THERMAL_EDGE = 1e9  # Hz. Below it self-heating follows the signal, which the circuit lacks.
+_CONSTANT = 4e-3  # V
+_ONE_WAY = 0.1  # |S21 - S12| of a transistor that amplifies
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    record: Record  # As it was measured
+    inner: Record  # De-embedded, where that can be done
+    dummies: tuple[Record, ...]  # Those that de-embedded it
+    index: int
+    ft: float
+    doubts: tuple[str, ...]
+    remarks: tuple[str, ...]
+
+    @property
+    def ic(self) -> float:
+        """NaN where it was not measured."""
+        ic = float(self.record.i("collector")[self.index])
+        return ic if ic > 0 else np.nan
+
+    @property
+    def ideal_gm(self) -> float:
+        return self.ic / (K_OVER_Q * (self.record.temperature or T0))
+
+    @property
+    def voltages(self) -> dict[str, float]:
+        """VCE and VCB at the instruments, without one that the sweep let vary."""
+        vb, vc, ve = (self.record.source_voltage(t) for t in ("base", "collector", "emitter"))
+        both = {"vce": vc - ve, "vcb": vc - vb}
+        if not both["vce"][self.index] > 0:  # A file without a bias
+            return {}
+        held = {name: np.median(v) for name, v in both.items() if np.ptp(v) < _CONSTANT}
+        found = held or {name: v[self.index] for name, v in both.items()}
+        return {name: round(float(v), 3) + 0.0 for name, v in found.items() if np.isfinite(v)}
+
+    @property
+    def held(self) -> dict[str, float]:
+        return dict(list(self.voltages.items())[:1])
+
+    @property
+    def conditions(self) -> dict[str, float]:
+        current = {"ic": float(f"{self.ic:.4g}")} if np.isfinite(self.ic) else {}
+        return self.held | current
+
+    def band(self) -> Floats:
+        """The frequencies to fit. A slow transistor needs the low ones to show its gain."""
+        assert self.record.frequency is not None
+        frequency = np.unique(self.record.frequency[self.record.frequency > 0])
+        above = frequency[frequency >= min(_THERMAL_EDGE, self.ft / 100)]
+        chosen = above if len(above) >= FEWEST_FREQUENCIES else frequency
+        return chosen[:: -(-len(chosen) // _MOST_FREQUENCIES)]
+
+    def raw_s(self, band: Floats) -> Complexes:
+        return _on(self.record, self.index, band)
+
+    def inner_s(self, band: Floats) -> Complexes:
+        return _on(self.inner, self.index, band)
+
+    def standards(self, band: Floats) -> Mapping[Target, Complexes]:
+        """The dummies' S, if they show both the pads and the lines."""
+        return {d.target: _checked(d, band) for d in self.dummies} if len(self.dummies) > 1 else {}
+
+    def in_one_sweep_with(self, other: "OperatingPoint") -> bool:
+        ours, theirs = self.voltages, other.voltages
+        alike = np.array_equal(np.asarray(self.inner.frequency), np.asarray(other.inner.frequency))
+        return alike and any(abs(ours[n] - theirs[n]) < _CONSTANT for n in ours.keys() & theirs)
+
+
+def amplifies(record: Record) -> bool:
+    """A band of S-parameters, with a transistor's gain outside saturation at some bias."""
+    return (
+        record.s is not None
+        and len(np.unique(np.asarray(record.frequency))) >= FEWEST_FREQUENCIES
+        and bool(_active(record).any())
+    )
+
+
+def operating_points(records: Sequence[Record], dummies: Sequence[Record]) -> list[OperatingPoint]:
+    """By falling fT. Those that lack their dummies count only where all do."""
+    points = [point for record in records for point in _points(record, dummies)]
+    if not points:
+        raise NotApplicable("the S-parameters show no current gain; port 1 must be the base")
+    sound = [point for point in points if not point.doubts] or points
+    # Files often hold a de-embedded copy beside the raw data.
+    raw = [point for point in sound if point.dummies] or sound
+    return sorted(raw, key=lambda point: -point.ft)
+
+
+def _points(record: Record, dummies: Sequence[Record]) -> Iterator[OperatingPoint]:
+    try:
+        inner = deembed(record, dummies)
+        doubt = inner.notes.get("doubt")
+    except NoDummy as cause:
+        inner = record
+        doubt = f"The pads were not de-embedded: {cause}. Name the dummies with --open and --short."
+    doubts, remarks = (tuple(filter(None, [text])) for text in (doubt, inner.notes.get("remark")))
+    frequency = np.unique(np.asarray(inner.frequency))
+    bias = inner.vbe, inner.i("base"), inner.i("collector")
+    sweep = HotSweep(("vce", np.nan), frequency, *bias, admittance(inner))
+    used = () if inner is record else tuple(_choose(record, frequency, dummies)[1])
+    for index in map(int, np.flatnonzero((sweep.ft > 0) & _active(record))):
+        yield OperatingPoint(record, inner, used, index, float(sweep.ft[index]), doubts, remarks)
+
+
+def _active(record: Record) -> Mask:
+    assert record.s is not None
+    one_way = np.abs(record.s[..., 1, 0] - record.s[..., 0, 1]).max(axis=1) > _ONE_WAY
+    # A file may hold no bias at all, so only what is known to be saturated is left out.
+    active: Mask = one_way & ~((record.vbe > 0.4) & (record.vce < 0.2))
+    return active
+
+
+def _on(record: Record, index: int, band: Floats) -> Complexes:
+    assert record.s is not None
+    assert record.frequency is not None
+    frequency, first = np.unique(record.frequency, return_index=True)
+    s: Complexes = record.s[index, first[np.searchsorted(frequency, band)]]
+    return s
