@@ -22,7 +22,7 @@ class AnalyzerEmulator(Emulator):
     """One two-port channel, whatever language it speaks.
 
     `state` is its front panel: start, stop, points, spacing (LIN, LOG, SEGM or another type),
-    bandwidth, averaging, averages, corrected, impedance and output.
+    cw, bandwidth, averaging, averages, corrected, impedance and output.
     """
 
     state: dict[str, Any]
@@ -60,6 +60,8 @@ class AnalyzerEmulator(Emulator):
         state = self.state
         if state["spacing"] == "SEGM":
             return np.concatenate([np.linspace(*segment) for segment in self.segments])
+        if state["spacing"] in ("CW", "POIN"):
+            return np.full(state["points"], state["cw"])
         space = np.geomspace if state["spacing"] == "LOG" else np.linspace
         return space(state["start"], state["stop"], state["points"])
 

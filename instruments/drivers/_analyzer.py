@@ -49,12 +49,20 @@ class AnalyzerDriver(Driver, Analyzer):
         return state
 
     def measure(self) -> Complexes:
+        axis = self.unchanged_axis()
+        return self.fresh_s(len(axis))[np.argsort(axis, kind="stable")]
+
+    def unchanged_axis(self) -> Floats:
         axis = self._checked_axis()
         if self._reported is not None and not np.array_equal(axis, self._reported):
             raise self.error("its frequencies were changed during the measurement")
-        traces = [complex_trace(self, values, len(axis)) for values in self.fresh_traces()]
+        return axis
+
+    def fresh_s(self, points: int) -> Complexes:
+        """In the order of the sweep."""
+        traces = [complex_trace(self, values, points) for values in self.fresh_traces()]
         self.send()
-        return np.stack(traces, axis=-1).reshape(-1, 2, 2)[np.argsort(axis, kind="stable")]
+        return np.stack(traces, axis=-1).reshape(-1, 2, 2)
 
     def not_over_frequency(self, kind: str) -> InstrumentError:
         return self.error(f"its sweep type is {quoted(kind)}. Set up a frequency sweep")

@@ -3,15 +3,16 @@
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_discrete_set
 
-from hbtlab.instruments.drivers._analyzer import ScpiAnalyzer
+from hbtlab.instruments.drivers._fixed_frequency import FixedFrequencyAnalyzer
 from hbtlab.instruments.scpi import number, switch, text
 
 
-class KeysightPna(ScpiAnalyzer):
+class KeysightPna(FixedFrequencyAnalyzer):
     models = ("N52", "E836", "E835")
     axis_query = "CALC1:X?"
     catalog_query = "CALC1:PAR:CAT:EXT?"
     define_command = "CALC1:PAR:EXT '{name}',{parameter}"
+    fixed_sweep_type = "CW"
 
     sweep_mode = Instrument.setting(
         "SENS1:SWE:MODE %s",
@@ -30,6 +31,9 @@ class KeysightPna(ScpiAnalyzer):
         if not self.query_as(switch, "SENS1:CORR:STAT?"):
             return False, ""
         return True, self.query_as(text, "SENS1:CORR:CSET:ACT? NAME")
+
+    def interpolates(self) -> bool:
+        return self.query_as(switch, "SENS1:CORR:INT?")
 
     def start_sweeps(self, averages: int) -> None:
         self.sweep_mode = "HOLD"

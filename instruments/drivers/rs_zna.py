@@ -2,15 +2,16 @@
 
 from typing import ClassVar
 
-from hbtlab.instruments.drivers._analyzer import ScpiAnalyzer
+from hbtlab.instruments.drivers._fixed_frequency import FixedFrequencyAnalyzer
 from hbtlab.instruments.scpi import number, switch, text
 
 
-class RsZna(ScpiAnalyzer):
+class RsZna(FixedFrequencyAnalyzer):
     models: ClassVar[tuple[str, ...]] = ("ZNA", "ZNB")
     axis_query = "CALC1:DATA:STIM?"
     catalog_query = "CALC1:PAR:CAT?"
     define_command = "CALC1:PAR:SDEF '{name}','{parameter}'"
+    fixed_sweep_type = "POIN"  # CW Mode. The type that is called CW is a sweep over time.
 
     def power_commands(self, base: float, collector: float) -> list[str]:
         # SOUR:POW is common to all ports. With ONLY, a port's "offset" is its whole power.
@@ -36,6 +37,9 @@ class RsZna(ScpiAnalyzer):
         if not label or "OFF" in label.upper():
             return False, ""
         return True, f"{self.query_as(text, 'SENS1:CORR:DATE?')} ({label})"
+
+    def interpolates(self) -> bool:
+        return True  # It cannot be switched off.
 
     def sweep_time(self) -> float:
         if self.query("SENS1:SWE:TYPE?").startswith("SEG"):

@@ -24,14 +24,17 @@ from hbtlab.sim_backends.scpi import (
 _NOT_A_NUMBER = 9.91e37
 
 
-def channel_settings(lowest: float, highest: float, most_points: int) -> dict[str, Setting]:
-    """As the last user left them."""
+def channel_settings(
+    lowest: float, highest: float, most_points: int, *fixed_types: str
+) -> dict[str, Setting]:
+    """As the last user left them. `fixed_types` are the sweep types at one frequency."""
     frequency, points = Number(lowest, highest), Number(1, most_points, whole=True)
-    spacing = Choice("LINear", "LOGarithmic", "SEGMent", "POWer")
+    spacing = Choice("LINear", "LOGarithmic", "SEGMent", "POWer", *fixed_types)
     bandwidth = Setting("bandwidth", Number(1, 1e6), 300.0)
     return {
         "SENSe#:FREQuency:STARt": Setting("start", frequency, 100e6),
         "SENSe#:FREQuency:STOP": Setting("stop", frequency, highest),
+        "SENSe#:FREQuency[:CW]": Setting("cw", frequency, 1e9),
         "SENSe#:SWEep:POINts": Setting("points", points, 201),
         "SENSe#:SWEep:TYPE": Setting("spacing", spacing, "LIN"),
         "SENSe#:BWIDth[:RESolution]": bandwidth,
@@ -62,8 +65,10 @@ class ScpiAnalyzer(AnalyzerEmulator, ScpiEmulator):
     def changed(self, name: str) -> None:
         if name == "output":
             self.switch_rf()
-        elif name in ("start", "stop", "points", "spacing"):
+        elif name in ("start", "stop", "points", "spacing", "cw"):
             self.taken = None
+            if not self.state.get("interpolating", True) and self.corrected:
+                self.state["corrected"] = False
 
     def numbers(self, values: Floats) -> bytes:
         values = np.nan_to_num(values, nan=_NOT_A_NUMBER)

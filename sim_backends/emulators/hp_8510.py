@@ -36,7 +36,7 @@ class Hp8510(AnalyzerEmulator):
     directions = 1
 
     def __init__(self, name: str, bench: Bench) -> None:
-        self.state = {"start": 100e6, "stop": 50e9, "points": 201, "spacing": "LIN"}
+        self.state = {"start": 100e6, "stop": 50e9, "points": 201, "spacing": "LIN", "cw": 25e9}
         self.state |= {"bandwidth": 300.0, "averaging": False, "averages": 1, "impedance": 50.0}
         self.state |= {"power": 10.0, "attenuator1": 0, "attenuator2": 10}
         self.state |= {"corrected": True, "output": True}

@@ -20,13 +20,14 @@ class KeysightPna(NamedTraceAnalyzer):
     identity = "Keysight Technologies,N5227B,EMULATED,A.17.20.07"
     first_trace = "CH1_S11_1"
     settings: ClassVar = {
-        **channel_settings(10e6, 67e9, 100_001),
+        **channel_settings(10e6, 67e9, 100_001, "CW"),
         **KEYSIGHT_IMPEDANCE,
         "SENSe#:SWEep:MODE": Setting(
             "mode", Choice("HOLD", "CONTinuous", "GROups", "SINGle"), "CONT"
         ),
         "SENSe#:SWEep:GROups:COUNt": Setting("groups", Number(1, 2e6, whole=True), 1),
         "SENSe#:AVERage:MODE": Setting("average_by", Choice("POINt", "SWEep"), "SWE"),
+        "SENSe#:CORRection:INTerpolate[:STATe]": Setting("interpolating", Switch(), True),
         "SOURce#:POWer:COUPle": Setting("coupled", Switch(), True),
         "TRIGger[:SEQuence]:SOURce": Setting(
             "trigger", Choice("IMMediate", "MANual", "EXTernal"), "MAN"

@@ -20,7 +20,7 @@ class RsZna(NamedTraceAnalyzer):
     identity = "Rohde-Schwarz,ZNA67-2Port,EMULATED,2.90"
     first_trace = "Trc1"
     settings: ClassVar = {
-        **channel_settings(10e6, 67e9, 100_001),
+        **channel_settings(10e6, 67e9, 100_001, "CW", "POINt"),
         "SENSe#:SWEep:COUNt": Setting("sweeps", Number(1, 100_000, whole=True), 10),
         "INITiate#:CONTinuous": Setting("continuous", Switch(), True),
         "TRIGger#[:SEQuence]:SOURce": Setting(
