@@ -11,6 +11,7 @@ from hbtlab.extraction import two_port
 
 SPOT = 30e9  # Hz
 LEAST_GAIN = 4.0  # |h21| at the spot frequency; below it the roll-off flattens.
+_ANY_GAIN = 1.5  # Below it, nothing is left to extrapolate.
 _NEGLIGIBLE = 0.01  # Of fT: what a finite current gain may take from f·|h21|.
 _MOST_OF_BETA = 0.8  # |h21| at the spot frequency, as a share of β
 
@@ -74,19 +75,17 @@ class HotSweep:
 
     @cached_property
     def ft(self) -> Floats:
-        """At each bias."""
-        return self._at_spot(self.ft_products)
+        """At each bias. At low currents the spot moves down, to where there still is gain."""
+        columns = np.arange(self.spot + 1)
+        columns = np.where(self.h21[:, columns] >= LEAST_GAIN, columns, 0).max(axis=1)
+        chosen = np.arange(len(columns)), columns
+        return np.where(self.h21[chosen] > _ANY_GAIN, self.ft_products[chosen], np.nan)
 
     @cached_property
     def fmax(self) -> Floats:
-        return self._at_spot(self.fmax_products)
-
-    def _at_spot(self, products: Floats) -> Floats:
-        """At low currents the spot moves down, to where there still is gain."""
-        usable = (self.h21 >= LEAST_GAIN) & (np.arange(len(self.frequency)) <= self.spot)
-        columns = np.where(usable, np.arange(len(self.frequency)), 0).max(axis=1)
-        points = np.arange(len(columns))
-        return np.where(self.h21[points, columns] > 1.5, products[points, columns], np.nan)
+        """At each bias, and always at the spot: U is noisy at low frequencies."""
+        fmax = self.fmax_products[:, self.spot]
+        return np.where(fmax > _ANY_GAIN * self.frequency[self.spot], fmax, np.nan)
 
     @cached_property
     def peak(self) -> int:

@@ -12,7 +12,7 @@ from hbtlab.extraction.plot import Axis, Plot, Series
 
 LEAST_FREQUENCIES = 3
 _SPAN = 4.0  # The ratio of a band's ends
-_POINTS = 5  # Fewer can be flat by chance.
+_POINTS = 5  # Fewer can be flat by chance, and serve only in a sparse sweep.
 _FLAT = 0.02
 _NOT_FLAT = 0.2
 _AS_GOOD = 1.5  # A lower band wins where its error is within this factor of the least.
@@ -24,7 +24,7 @@ class Band:
     values: Floats
     rows: slice
     value: float
-    error: float  # From noise, from its tilt, and from what other flat bands give.
+    error: float  # From noise, from its unevenness, and from what other flat bands give.
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -54,12 +54,11 @@ def flat_band(frequency: Floats, values: Floats, below: float = math.inf) -> Ban
     The formulas hold at low frequencies, but there noise and self-heating spoil the data. The band
     stays under `below` where the frequencies allow it.
     """
-    count = max(int(np.searchsorted(frequency, below, "right")), min(_POINTS, len(frequency)))
+    points = min(max(len(frequency) // 3, LEAST_FREQUENCIES), _POINTS)
+    count = max(int(np.searchsorted(frequency, below, "right")), points)
     bands = []
     for start in np.unique(np.searchsorted(frequency, _starts(frequency[:count]))).tolist():
-        end = max(
-            int(np.searchsorted(frequency, _SPAN * frequency[start] * 1.001)), start + _POINTS
-        )
+        end = max(int(np.searchsorted(frequency, 1.001 * _SPAN * frequency[start])), start + points)
         if start == 0 or end <= count:
             bands.append(_band(frequency, values, slice(start, min(end, count))))
     errors = np.nan_to_num([band.error / abs(band.value or np.nan) for band in bands], nan=np.inf)
@@ -78,6 +77,9 @@ def _starts(frequency: Floats) -> Floats:
 
 def _band(frequency: Floats, values: Floats, rows: slice) -> Band:
     x = np.log(frequency[rows])
-    fit = fit_linear([1.0, (x - x.mean()) / np.ptp(x)], values[rows])
-    value, tilt = map(float, fit.coefficients)
-    return Band(frequency, values, rows, value, math.hypot(fit.errors[0], tilt))
+    x = (x - x.mean()) / np.ptp(x)
+    # A hump has no tilt, so its height counts too, where the points are enough to show it.
+    hump = [4 * (x**2 - np.mean(x**2))] * (len(x) >= _POINTS)
+    fit = fit_linear([1.0, x, *hump], values[rows])
+    value, *unevenness = map(float, fit.coefficients)
+    return Band(frequency, values, rows, value, math.hypot(fit.errors[0], *unevenness))

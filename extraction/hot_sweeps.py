@@ -51,7 +51,10 @@ def hot_sweeps(records: Sequence[Record]) -> list[HotSweep]:
         raise NotApplicable(f"needs {_LEAST_POINTS} biases or more at one VCB or VCE (hot-s)")
     amplifying = [sweep for sweep in sweeps if sweep.h21.max() >= 2]
     if not amplifying:
-        raise NotApplicable("the S-parameters show no current gain; port 1 must be the base")
+        raise NotApplicable(
+            "the S-parameters show no current gain; port 1 must be the base, and the frequency "
+            "well below fT"
+        )
     best = {sweep.held: sweep for sweep in sorted(amplifying, key=_worth)}
     return [best[held] for held in sorted(best)]
 

@@ -17,7 +17,10 @@ from hbtlab.extraction.plot import Axis, Plot, Series
 _NEAR = 1.5  # The frequencies within this factor of the spot show the scatter.
 _LOOSEST = 0.25
 _AS_HIGH = 0.99  # Noise could make the peak of any point whose fT reaches this share.
-_LOWER_BOUND = "The sweep ends before the peak, so this is a lower bound."
+_LOWER_BOUND = (
+    "The sweep ends before the peak, so this is a lower bound. "
+    "Raise the limits of ic, power or tj if the device allows it."
+)
 
 
 @method(
@@ -51,17 +54,19 @@ def _figures(sweep: HotSweep) -> Iterator[Estimate]:
 
 
 def _peak(quantity: str, sweep: HotSweep, course: Floats, products: Floats) -> Estimate:
-    # Below the spot frequency, noise in U could pass for a peak.
-    at_spot = np.where(np.isfinite(course), np.nan_to_num(products[:, sweep.spot]), 0.0)
-    best, spot = int(at_spot.argmax()), sweep.frequency[sweep.spot]
-    value = float(at_spot[best]) or np.nan
+    best, spot = int(np.nan_to_num(course).argmax()), sweep.frequency[sweep.spot]
+    value = float(course[best])
     near = products[best, np.abs(np.log(sweep.frequency / spot)) < np.log(_NEAR)]
     near = near[np.isfinite(near)]
     interval = around(value, 2 * np.sqrt(np.mean((near - value) ** 2))) if near.size > 2 else None
     basis = f"at {units.show(spot, 'Hz', 3)} and {sweep.bias(best)}"
     estimate = Estimate(quantity, value, interval, basis=basis)
-    if best in (0, len(course) - 1):
+    if best == 0:
+        return estimate.doubting("The sweep begins past the peak, so this is a lower bound.")
+    if best == len(course) - 1:
         return estimate.doubting(_LOWER_BOUND)
+    if np.isnan(course[best + 1]):
+        return estimate.doubting("The next bias gives no valid gain, so the peak may lie beyond.")
     if interval and estimate.half_width > _LOOSEST * value:
         return estimate.doubting("The gain is too noisy. Narrow the analyzer's IF bandwidth.")
     return estimate

@@ -17,9 +17,10 @@ from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.two_port import elements, inverse
 
 _WINDOW = (0.1, 1.0)  # Of ipk
+_BASE = "Re(Z11 - Z12)"
 _RE_BIAS = "An apparent value: on compact models it reads from 14 % to 170 % above RE."
 _RB_BIAS = "An apparent value: it is RBx and only that share of RBi which the inner CBC sees."
-_RBX_BIAS = "An apparent value: on compact models it reads from 15 % below RBx to 60 % above."
+_RBX_BIAS = "An apparent value: on compact models it reads from 40 % below RBx to 60 % above."
 
 
 def _sweeps_frequency(record: Record) -> bool:
@@ -48,7 +49,7 @@ def ramirez(records: Sequence[Record], given: Given) -> list[Estimate]:
     Assumes that RBi and 1/gm fall as 1/I. The paper's fixed band below 5 GHz fails where the
     junction's temperature follows the signal, so each band comes from the data.
     """
-    return from_each(records, _emitter, _base, _collector)
+    return from_each(records, _emitter, _base, _outer_base, _collector)
 
 
 def _z(sweep: HotSweep) -> tuple[Complexes, ...]:
@@ -62,13 +63,20 @@ def _emitter(sweep: HotSweep) -> Iterator[Estimate]:
     yield limit.noting(_RE_BIAS)
 
 
-def _base(sweep: HotSweep) -> Iterator[Estimate]:
+def _base_ohms(sweep: HotSweep) -> Floats:
     z11, z12, _, _ = _z(sweep)
-    ohms, formula = (z11 - z12).real, "Re(Z11 - Z12)"
-    at_peak = _at(sweep, sweep.peak, "rb_apparent", "RB", Axis(formula, "ohm"), ohms)
+    return (z11 - z12).real
+
+
+def _base(sweep: HotSweep) -> Iterator[Estimate]:
+    at_peak = _at(sweep, sweep.peak, "rb_apparent", "RB", Axis(_BASE, "ohm"), _base_ohms(sweep))
     ends_early = ["The sweep ends before the peak of fT, so this is at its best bias."]
     yield at_peak.noting(_RB_BIAS, *ends_early * (not sweep.passes_peak))
-    yield _limit(sweep, "rbx_apparent", "RBx", formula, ohms, ("IC", sweep.ic)).noting(_RBX_BIAS)
+
+
+def _outer_base(sweep: HotSweep) -> Iterator[Estimate]:
+    limit = _limit(sweep, "rbx_apparent", "RBx", _BASE, _base_ohms(sweep), ("IC", sweep.ic))
+    yield limit.noting(_RBX_BIAS)
 
 
 def _collector(sweep: HotSweep) -> Iterator[Estimate]:

@@ -1,8 +1,10 @@
-"""A hybrid-π transistor in pads, solved node by node. It shares no code with the product."""
+"""A hybrid-π transistor in pads, solved node by node. It shares no algebra with the product."""
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from hbtlab.data.record import Drive, Record, Target, Trace
 
 FREQUENCY = np.concatenate([np.arange(1, 10) * 1e8, np.arange(1, 51) * 1e9])
 
@@ -42,6 +44,15 @@ class Hbt:
 
     def vbe(self, ic):
         return self.vbe_at_1ma + self.vt * np.log(ic / 1e-3) + self.re * ic
+
+    def delay(self, ic):
+        """1/(2π·fT), by their eq. 2."""
+        transit = self.tau * (1 + (ic / self.kirk) ** 4) + (self.re + self.rc) * self.cbc
+        return transit + (self.cbe + self.cbc) * self.vt / ic
+
+    @property
+    def ipk(self):
+        return ((self.cbe + self.cbc) * self.vt * self.kirk**4 / (4 * self.tau)) ** 0.2
 
     def y(self, currents, frequency=FREQUENCY):
         return np.array([self._y(ic, frequency) for ic in currents])
@@ -86,3 +97,37 @@ def dummy_s(kind, frequency=FREQUENCY):
     joined = {"open": "", "short": "bce", "short1": "be", "short2": "ce", "through": "bc"}[kind]
     lines = [({"b": "1", "c": "2", "e": "0"}[line], "x", 1 / z[line]) for line in joined]
     return _s(_ports(pads + lines, frequency))
+
+
+def _noisy(s, noise, seed):
+    return s + noise * np.random.default_rng(seed).standard_normal((*s.shape[:-1], 4)).view(complex)
+
+
+CURRENTS = np.geomspace(0.4e-3, 50e-3, 22)
+
+
+def hot(hbt=None, ic=CURRENTS, frequency=FREQUENCY, *, vcb=0.25, vce=None, noise=0.0, **labels):
+    """A raw sweep at forced VBE."""
+    hbt = hbt or Hbt()
+    vb = hbt.vbe(ic)
+    vc = vb + vcb if vce is None else vce + 0 * vb
+    terminals = {
+        "base": Trace(Drive.VOLTAGE, vb, None, ic / hbt.beta),
+        "collector": Trace(Drive.VOLTAGE, vc, None, ic),
+    }
+    s = _noisy(in_pads(hbt.y(ic, frequency), frequency), noise, 0)
+    return Record(terminals, frequency=frequency, s=s, **labels)
+
+
+def dummies(*kinds, frequency=FREQUENCY, noise=0.0, **labels):
+    return [
+        Record(
+            {},
+            frequency=frequency,
+            s=_noisy(dummy_s(kind, frequency), noise, seed)[None],
+            target=Target(kind),
+            label=f"{kind}.mdm",
+            **labels,
+        )
+        for seed, kind in enumerate(kinds or ("open", "short"), start=1)
+    ]
