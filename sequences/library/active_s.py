@@ -6,21 +6,18 @@ import numpy as np
 from pydantic import Field
 
 from hbtlab.core.schema import Amps
-from hbtlab.data.record import Target
 from hbtlab.sequences.limits import Limits
 from hbtlab.sequences.request import Sweep, Voltage
-from hbtlab.sequences.sequence import Device, Sequence, Sweeps, Wiring, sequence
+from hbtlab.sequences.s_sequence import SSequence
+from hbtlab.sequences.sequence import Device, Sweeps, sequence
 
 
 @sequence
-class ActiveS(Sequence):
+class ActiveS(SSequence):
     name = "active-s"
 
     ic_max: Amps | None = None  # Default: 1.2 ipk.
     points: Annotated[int, Field(ge=3, le=101)] = 7
-
-    def wiring(self) -> Wiring:
-        return Wiring(rf=True, dummies=(Target.OPEN, Target.SHORT))
 
     def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
         ic = self.ic_max or 1.2 * ipk

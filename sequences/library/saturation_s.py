@@ -6,22 +6,19 @@ import numpy as np
 from pydantic import Field
 
 from hbtlab.core.schema import Amps
-from hbtlab.data.record import Target
 from hbtlab.sequences.limits import Limits
 from hbtlab.sequences.request import Current, Sweep
-from hbtlab.sequences.sequence import Device, Sequence, Sweeps, Wiring, sequence
+from hbtlab.sequences.s_sequence import SSequence
+from hbtlab.sequences.sequence import Device, Sweeps, sequence
 
 
 @sequence
-class SaturationS(Sequence):
+class SaturationS(SSequence):
     name = "saturation-s"
     stress = 2
 
     ib_max: Amps | None = None  # Default: half of ipk.
     points: Annotated[int, Field(ge=3, le=101)] = 7
-
-    def wiring(self) -> Wiring:
-        return Wiring(rf=True, dummies=(Target.OPEN, Target.SHORT))
 
     def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
         ib = self.ib_max or 0.5 * ipk

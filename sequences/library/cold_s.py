@@ -1,0 +1,48 @@
+"""S-parameters with the transistor off, for the junctions' capacitances."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from hbtlab.core.schema import Volts
+from hbtlab.sequences.limits import Limits
+from hbtlab.sequences.request import Sweep, Voltage
+from hbtlab.sequences.s_sequence import SSequence
+from hbtlab.sequences.sequence import Device, Sweeps, sequence
+
+_REVERSE = 0.5  # V. A reverse-biased emitter junction ages, so more must be asked for.
+_FORWARD = 0.6
+_BELOW_GUMMEL = 0.1  # V under the first usable point of the Gummel curve, no charge is stored.
+
+
+@sequence
+class ColdS(SSequence):
+    name = "cold-s"
+
+    veb_max: Volts | None = None  # Default: 0.5 V.
+    vcb_max: Volts | None = None  # Default: the limit.
+    points: Annotated[int, Field(ge=3, le=101)] = 9  # Of each of the two sweeps
+
+    def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
+        # With the collector at 0 V, a negative base stands across both junctions.
+        veb = self.veb_max or min(_REVERSE, limits["veb"], limits["vcb"])
+        vce = self.vcb_max or min(limits["vcb"], limits["vce"], limits["vcs"])
+        return {"veb": veb, "vcb": max(veb, vce), "vce": vce, "vcs": vce}
+
+    def effort(self) -> tuple[float, int]:
+        return 2 * self.points, 2 * self.points
+
+    def sweeps(self, device: Device) -> Sweeps:
+        limits = device.limits
+        reach = self.envelope(device.ipk, limits)
+        forward = min(_FORWARD, limits["vbe"], limits["vbc"], device.gummel.vbe[0] - _BELOW_GUMMEL)
+        # The collector stays at 0 V, since below it the substrate's diode would open.
+        below = self.points // 2
+        reverse = np.linspace(-reach["veb"], 0.0, below, endpoint=False)
+        yield Sweep(
+            base=Voltage([*reverse, *np.linspace(0, forward, self.points - below)]), rf=True
+        )
+        # Closer together near 0 V, where the capacitances change fastest.
+        vce = reach["vce"] * np.linspace(0, 1, self.points + 1)[1:] ** 1.5
+        yield Sweep(collector=Voltage(vce), rf=True)
