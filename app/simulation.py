@@ -1,7 +1,7 @@
 """Wires a station file to a simulated station, and plays its operator."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,8 +13,12 @@ from hbtlab.core.clock import Clock, SimulatedClock, WallClock
 from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError, quoted
 from hbtlab.core.physics import T0
+from hbtlab.data.die import Die, die_named
+from hbtlab.data.geometry import Strip
+from hbtlab.data.record import Target
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.instruments.catalog import find_driver
+from hbtlab.instruments.meter import CapacitanceMeter
 from hbtlab.instruments.rack import Emulation
 from hbtlab.instruments.roles import Analyzer, Smu
 from hbtlab.instruments.station import Listing, Probing, Station, load_station
@@ -23,11 +27,13 @@ from hbtlab.sequences.events import Prompt
 from hbtlab.sequences.planner import Plan
 from hbtlab.sequences.recipe import Structure
 from hbtlab.sim_backends import cards
-from hbtlab.sim_backends.bench import Bench, Harness
+from hbtlab.sim_backends.bench import METER, Bench, Harness, Port
 from hbtlab.sim_backends.engines import EngineName, make_engine
 from hbtlab.sim_backends.flaws import Fault, Flaws
-from hbtlab.sim_backends.kelvin import KelvinStructure, Process
+from hbtlab.sim_backends.kelvin import Process
 from hbtlab.sim_backends.rack import EmulatedRack, emulator_for
+from hbtlab.sim_backends.scaling import stated_emitter
+from hbtlab.sim_backends.wafer import Placement
 
 Yaml: TypeAlias = str | Path | Mapping[str, Any]  # A file, or what it would hold.
 _GROUNDED_BACKSIDE = 500.0  # ohm, through the wafer
@@ -72,8 +78,10 @@ class SimulatedStation:
         self.warnings = list(self.engine.warnings)
         self.station = self._with_stand_ins(station)
         self.clock, self._speed = clock, sim.speed
-        harnesses = {name: _harness(probing) for name, probing in station.probings.items()}
+        harnesses = {name: _harness(probing) for name, probing in station.all_probings.items()}
         self.bench = Bench(self.engine, _flaws(station, sim), harnesses, clock, sim.seed)
+        self.wafer = self.bench.wafer
+        self.wafer.reference = self.wafer.reference or stated_emitter(card)
         emulators = {
             name: emulator
             for name, listing in self.station.instruments.items()
@@ -81,7 +89,6 @@ class SimulatedStation:
         }
         self.rack = EmulatedRack(self.bench, emulators, port)
         self.addresses = self.rack.addresses
-        self._process = Process.of(self.bench.flaws.buried_layer, self.engine.truth, None, None)
         self._kelvin: list[Structure] = []
 
     def _with_stand_ins(self, station: Station) -> Station:
@@ -92,6 +99,7 @@ class SimulatedStation:
                 roles = (
                     (Smu, "keysight-b1500"),
                     (Analyzer, "keysight-pna"),
+                    (CapacitanceMeter, "keysight-e4980a"),
                     (object, "mpi-sentio"),
                 )
                 stand_in = next(n for role, n in roles if issubclass(listing.driver, role))
@@ -110,9 +118,16 @@ class SimulatedStation:
         """A fault by name, such as "timeout" or "lost-contact:dc:20"."""
         self.rack.inject(_fault(fault))
 
-    def prepare(self, plan: Plan) -> None:
-        """Checks the plan's temperatures, and puts its Kelvin structures on the wafer."""
-        self._lay_out([structure for structure in plan.structures if structure.geometry])
+    def prepare(self, plan: Plan, placements: Iterable[Placement] = ()) -> None:
+        """Checks the plan's temperatures, and lays its structures out on the wafer.
+
+        `placements` say what sits at which subsite of every die. A prober then finds them by
+        stepping, and an operator by `go_to`.
+        """
+        self.warnings += self.wafer.lay_out(placements)
+        self._bury_layer(
+            [s for s in plan.structures if s.geometry and not isinstance(s.geometry, Strip)]
+        )
         low, high = self.engine.temperature_range
         for stage in plan.stages:
             if not low <= stage.temperature <= high:
@@ -125,14 +140,18 @@ class SimulatedStation:
                     f"{low_end} to {high_end}.",
                 )
 
-    def _lay_out(self, kelvin: list[Structure]) -> None:
+    def go_to(self, die: Die | None, structure: str | None, target: Target = Target.DEVICE) -> None:
+        """What an operator does by hand: put the lifted probes over a placed structure or dummy."""
+        with self.bench.lock:
+            self.bench.step_to(die, self.wafer.subsite_of(structure, target))
+
+    def _bury_layer(self, kelvin: list[Structure]) -> None:
         if not kelvin or not (geometry := kelvin[0].geometry):
             return
         card, layouts = self.engine.truth, kelvin[0].scaled_to
         first = next(iter(layouts.values()), None)
         process = Process.of(self.bench.flaws.buried_layer, card, geometry.contact_width, first)
-        self._process, self._kelvin = process, kelvin
-        self.engine.truth = replace(card, buried_layer=(process.rsbl, process.rsnk, process.zeta))
+        self.wafer.buried_layer, self._kelvin = process, kelvin
         for name, layout in layouts.items():
             own, cards = process.rcx(layout), card.value("rcx", T0) or math.inf
             if abs(own / cards - 1) > 1e-3 or process.zeta != card.zeta_rcx:
@@ -143,14 +162,16 @@ class SimulatedStation:
                 )
 
     def truth(self, estimate: Estimate) -> float | None:
-        """The true value of what an estimate is about: by the card, or by the buried layer."""
+        """The true value of what an estimate is about, on its own die and structure."""
         known = estimate.conditions.get("temperature")
         temperature = None if known is None else float(known)
+        die = die_named(str(estimate.conditions.get("die")))
+        name = str(estimate.conditions.get("structure") or "") or None
         if estimate.method == "test-structure" and estimate.quantity == "rcx" and temperature:
-            name = estimate.conditions.get("structure")
-            layout = self._kelvin[0].scaled_to[None if name is None else str(name)]
-            return float(self._process.rcx(layout) * self._process.warming(temperature))
-        return self.engine.truth.value(estimate.quantity, temperature)
+            layer = self.wafer.buried_layer
+            nominal = layer.rcx(self._kelvin[0].scaled_to[name]) * layer.warming(temperature)
+            return float(nominal * self.wafer.factors(die).rcx)
+        return self.wafer.truth(estimate.quantity, temperature, die, name)
 
     def operator(self, prompt: Prompt) -> str:
         """Does what a person would, in the time that a person would take."""
@@ -162,8 +183,8 @@ class SimulatedStation:
                     bench.aligned, seconds = False, times.change_probes
                 case Prompt("align", probing=str(probing), target=target) if target:
                     bench.move_to(probing, target)
-                    if prompt.geometry:
-                        bench.structure = KelvinStructure(self._process, prompt.geometry)
+                    if prompt.geometry and not self.wafer.placements:
+                        bench.structure = self.wafer.circuit(None, prompt.geometry)
                     seconds = times.align
                 case Prompt("calibrate"):
                     bench.calibrate()
@@ -197,9 +218,9 @@ def emulate(
     Without a `speed`, time passes only while an instrument works, so nothing is waited for.
     """
     sim, described = as_simulation(sim), station_or_default(station)
-    name = (probing or next(iter(described.probings))).lower()
-    if name not in described.probings:
-        known = ", ".join(described.probings)
+    name = (probing or next(iter(described.all_probings))).lower()
+    if name not in described.all_probings:
+        known = ", ".join(described.all_probings)
         raise InputError(
             f"--probing: {described.document.name} has no {quoted(name)}, only {known}."
         )
@@ -217,6 +238,9 @@ def emulate(
 
 
 def _harness(probing: Probing) -> Harness:
+    if meter := probing.meter:
+        ends: dict[str, Port | str] = {meter.high: (meter.instrument, METER), meter.low: "ground"}
+        return Harness({**probing.terminals, **ends}, low=meter.low)
     return Harness(probing.terminals, rf=probing.analyzer is not None)
 
 

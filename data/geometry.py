@@ -1,7 +1,7 @@
-"""The dimensions of a Kelvin structure and of a transistor. They travel in a record's notes."""
+"""The dimensions of transistors and test structures. They travel in a record's notes."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar, cast
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -15,6 +15,8 @@ _Counted = BeforeValidator(lambda word: {"1": "single", "2": "double"}.get(str(w
 class Geometry(Section):
     """Two parallel collector contacts on a buried layer."""
 
+    key: ClassVar[str] = "geometry"
+
     spacing: Length  # Between the facing edges of their sinkers.
     length: Length
     contact_width: Length | None = None  # That of the transistor, unless given.
@@ -23,9 +25,24 @@ class Geometry(Section):
         return f"spacing {units.show(self.spacing, 'm')}, length {units.show(self.length, 'm')}"
 
 
-class Emitter(Section):
-    """The emitter windows of a transistor, or of several in parallel."""
+class Strip(Geometry):
+    """Two parallel contacts on a layer of the external base, which is cut off at their ends.
 
+    It is probed as a Kelvin structure is. `contact_width` counts along the current.
+    """
+
+    key: ClassVar[str] = "strip"
+    # By layer, the quantities of its sheet resistance and of its contact's.
+    quantities: ClassVar[dict[str, tuple[str, str]]] = {
+        "silicide": ("rssil", "rkb"),
+        "poly": ("rspo", "rkpo"),
+        "poly-on-mono": ("rspm", "rkpm"),
+    }
+
+    layer: Annotated[Literal["silicide", "poly", "poly-on-mono"], Folded] = "silicide"
+
+
+class _Rectangles(Section):
     width: Length
     length: Length
     fingers: int = Field(1, ge=1, le=1000)
@@ -37,6 +54,40 @@ class Emitter(Section):
     @property
     def perimeter(self) -> float:
         return 2 * self.fingers * (self.width + self.length)
+
+    def __str__(self) -> str:
+        size = f"{units.show(self.width, 'm')} x {units.show(self.length, 'm')}"
+        return size if self.fingers == 1 else f"{self.fingers} x {size}"
+
+
+class Emitter(_Rectangles):
+    """The emitter windows of a transistor, or of several in parallel."""
+
+    key: ClassVar[str] = "emitter"
+
+
+class Tetrode(_Rectangles):
+    """Emitter windows between two separate base contacts. A ring has two fingers.
+
+    The base probe takes one base contact, and the substrate probe the other.
+    """
+
+    key: ClassVar[str] = "tetrode"
+
+    link_width: Length | None = None  # From the window's edge to the silicide.
+    contact_distance: Length | None = None  # Along the silicide, from there to the contact.
+
+
+class Diode(_Rectangles):
+    """A large base-collector junction, between the base probe and the collector probe."""
+
+    key: ClassVar[str] = "diode"
+
+    permittivity: float = Field(11.7, ge=1, le=30)  # Of the collector, relative. Default: silicon.
+
+
+Shape: TypeAlias = Emitter | Geometry | Tetrode | Diode
+S = TypeVar("S", bound=Shape)
 
 
 class Layout(Section):
@@ -59,22 +110,30 @@ class Layout(Section):
         return self
 
 
+def shape_notes(shape: Shape) -> dict[str, Any]:
+    """For the notes of each record that is measured on it."""
+    return {shape.key: shape.model_dump()}
+
+
+def shape_of(record: Record, kind: type[S]) -> S | None:
+    noted = record.notes.get(kind.key)
+    return cast(S, kind.model_construct(**noted)) if noted else None
+
+
 def as_notes(geometry: Geometry, layouts: Mapping[str | None, Layout]) -> dict[str, Any]:
     """`layouts` are those to give RCx for, by the names of their structures."""
     return {
-        "geometry": geometry.model_dump(),
+        **shape_notes(geometry),
         "layouts": [{"structure": name, **layout.model_dump()} for name, layout in layouts.items()],
     }
 
 
 def geometry_of(record: Record) -> Geometry | None:
-    noted = record.notes.get("geometry")
-    return Geometry.model_construct(**noted) if noted else None
+    return shape_of(record, Geometry)
 
 
 def emitter_of(record: Record) -> Emitter | None:
-    noted = record.notes.get("emitter")
-    return Emitter.model_construct(**noted) if noted else None
+    return shape_of(record, Emitter)
 
 
 def layouts_of(record: Record) -> dict[str | None, Layout]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -16,9 +16,11 @@ from hbtlab.data.accuracy import Accuracy
 from hbtlab.data.record import TERMINALS
 from hbtlab.instruments.catalog import find_driver
 from hbtlab.instruments.driver import Connection, Driver
+from hbtlab.instruments.meter import CapacitanceMeter
 from hbtlab.instruments.roles import Analyzer, Chuck, Prober, Smu
 
 MANUAL = "manual"
+_ENDS = ("high", "low")  # Of a capacitance meter.
 Word = Annotated[str, Folded]
 
 
@@ -84,14 +86,21 @@ class Listing:
     settings: Connection
 
 
+class MeterWiring(NamedTuple):
+    instrument: str
+    high: str  # The terminal that gets the bias and the signal.
+    low: str  # The one whose current is read. It stays at 0 V.
+
+
 @dataclass(frozen=True)
 class Probing:
     """One way in which the station can contact a device."""
 
     name: str
-    terminals: dict[str, Channel | str]  # A channel, "ground" or "open".
+    terminals: dict[str, Channel | str]  # A channel, "ground", "open", or such as "lcr.high".
     analyzer: str | None
     leads: dict[str, float] | None  # None where they are to be measured on a short.
+    meter: MeterWiring | None = None
 
     @property
     def channels(self) -> dict[str, Channel]:
@@ -102,7 +111,7 @@ class Probing:
 class Station:
     document: Document
     instruments: dict[str, Listing]
-    probings: dict[str, Probing]
+    probings: dict[str, Probing]  # Those with SMUs.
     chuck: str | None  # None where the operator does it.
     prober: str | None
     backside: Channel | str
@@ -110,11 +119,20 @@ class Station:
     settling: Settling
     accuracy: Accuracy
     sim: Any  # Not read here: only the simulation may know it.
+    cv_probings: dict[str, Probing] = field(default_factory=dict)  # With a meter, and no SMU.
+
+    @property
+    def all_probings(self) -> dict[str, Probing]:
+        return self.probings | self.cv_probings
 
 
 def load_station(source: str | Path | Mapping[str, Any] | Document) -> Station:
     document = source if isinstance(source, Document) else Document.load(source, kind="station")
     return _Reader(document).station()
+
+
+def _plain(word: str) -> str:
+    return "ground" if word == "gnd" else word
 
 
 class _Reader:
@@ -142,7 +160,7 @@ class _Reader:
         return Station(
             self.document,
             self.instruments,
-            probings,
+            {name: probing for name, probing in probings.items() if not probing.meter},
             chuck,
             prober,
             backside,
@@ -150,6 +168,7 @@ class _Reader:
             file.settling,
             file.accuracy,
             file.sim,
+            {name: probing for name, probing in probings.items() if probing.meter},
         )
 
     def _add(self, name: str, entry: dict[str, Any]) -> None:
@@ -195,7 +214,7 @@ class _Reader:
         return name
 
     def _channel(self, place: Place, text: str, words: tuple[str, ...]) -> Channel | str:
-        if (word := {"gnd": "ground"}.get(text, text)) in words:
+        if (word := _plain(text)) in words:
             return word
         name, _, number = text.partition(".")
         smus = self._with_role(Smu)
@@ -209,7 +228,32 @@ class _Reader:
             raise self.error(place, f"{name} has channels {name}.1 to {name}.{most}.")
         return Channel(name, int(number))
 
+    def _cv_probing(self, name: str, spec: _Probing) -> Probing:
+        meters = self._with_role(CapacitanceMeter)
+        known = ["ground", "open", *(f"{meter}.{end}" for meter in meters for end in _ENDS)]
+        terminals: dict[str, Channel | str] = {}
+        for terminal in TERMINALS:
+            text = _plain(getattr(spec, terminal) or "open")
+            if text not in known:
+                raise self.error(
+                    ("probing", name, terminal),
+                    f"{quoted(text)} is neither a terminal of a capacitance meter of this station, "
+                    f"nor ground or open. {suggest(text, known)}",
+                )
+            terminals[terminal] = text
+        wired = sorted((str(to), terminal) for terminal, to in terminals.items() if "." in to)
+        meter = wired[0][0].partition(".")[0]
+        if [to for to, _ in wired] != [f"{meter}.{end}" for end in _ENDS]:
+            cause = f"wire one terminal to {meter}.high and one to {meter}.low."
+            raise self.error(("probing", name), cause)
+        if spec.vna is not None:
+            raise self.error(("probing", name, "vna"), "a meter needs a probing of its own.")
+        wiring = MeterWiring(meter, wired[0][1], wired[1][1])
+        return Probing(name.lower(), terminals, None, dict.fromkeys(TERMINALS, 0.0), wiring)
+
     def _probing(self, name: str, spec: _Probing) -> Probing:
+        if any((getattr(spec, t) or "").partition(".")[2] in _ENDS for t in TERMINALS):
+            return self._cv_probing(name, spec)
         terminals: dict[str, Channel | str] = {}
         for terminal in TERMINALS:
             place = ("probing", name, terminal)

@@ -11,20 +11,22 @@ from hbtlab.models.hicum import Hicum, forward_transit_time, inner, outer
 from hbtlab.models.hicum_parameters import at_temperature
 from hbtlab.models.junction import bounded_exp, collector_depletion, depletion
 
-B, C, BP, BI, CI, EI, SI, CHARGE, RISE, E, S = range(11)
+B, C, E, S, BP, BI, CI, EI, SI, CHARGE, RISE = range(11)
 ITF, QF = 11, 12  # Further rows of the flows: what the non-quasi-static delays act on.
-_UNKNOWNS = 9  # E and S are grounded for RF.
 _ELECTRICAL = ~np.isin(np.arange(ITF), [CHARGE, RISE])
-_NUDGE = np.array([1e-5] * 8 + [1e-3])
+_NUDGE = np.array([1e-5] * 10 + [1e-3])
 _LEAST_RESISTANCE = 1e-5  # A node equation needs a finite conductance.
 
 
 def admittance(
-    model: Hicum, bias: Bias, solution: Solution, state: Floats, frequency: Floats
+    model: Hicum, bias: Bias, solution: Solution, state: Floats, frequency: Floats, ports: int = 2
 ) -> Complexes:
-    """Common-emitter Y-parameters, as [point, frequency, 2, 2]."""
+    """Y-parameters of the first `ports` terminals, as [point, frequency, ports, ports].
+
+    The other terminals are grounded, so two ports give the common-emitter configuration.
+    """
     nodes = _nodes(solution, state)[:, None, :]
-    nudges = np.eye(11)[:, :_UNKNOWNS, None] * _NUDGE[:, None]
+    nudges = np.eye(11)[:, :, None] * _NUDGE[:, None]
     above, below = (_flows(model, nodes + sign * nudges, bias.chuck) for sign in (1, -1))
     conductance, capacitance = np.moveaxis((above - below) / (2 * _NUDGE[:, None]), -1, 1)
     p, t = model.parameters, at_temperature(model.parameters, solution.junction)
@@ -45,10 +47,9 @@ def admittance(
         y[..., CI, :] += late_current
         y[..., BI, :] += late_charge
         y[..., EI, :] -= late_current + late_charge
-    y = y[..., :_UNKNOWNS, :]
-    inside = np.linalg.solve(y[..., 2:, 2:], y[..., 2:, :2])
-    ports: Complexes = y[..., :2, :2] - y[..., :2, 2:] @ inside
-    return ports
+    inside = np.linalg.solve(y[..., BP:ITF, BP:], y[..., BP:ITF, :ports])
+    outside: Complexes = y[..., :ports, :ports] - y[..., :ports, BP:] @ inside
+    return outside
 
 
 def _nodes(solution: Solution, x: Floats) -> Floats:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from hbtlab.core import units
 from hbtlab.core.errors import HbtlabError, InstrumentError
 from hbtlab.instruments.driver import Driver, Tracer
+from hbtlab.instruments.meter import CapacitanceMeter
 from hbtlab.instruments.rack import Emulation, Rack, held, identify, open_driver
 from hbtlab.instruments.roles import Analyzer, Chuck, Smu
 from hbtlab.instruments.station import Channel, Station
+from hbtlab.instruments.stepper import Stepper
 from hbtlab.sequences.outputs import NotProvenOff, Outputs
 from hbtlab.sequences.ratings import no_such_channel
 
@@ -72,6 +74,11 @@ def _examine(station: Station, driver: Driver, checkup: Checkup) -> None:
         _examine_smu(station, driver, checkup)
     if isinstance(driver, Analyzer):
         _examine_analyzer(driver, checkup)
+    if isinstance(driver, CapacitanceMeter):
+        with _reporting(checkup):  # The SMUs in its box must still be switched off.
+            _examine_meter(station, driver, checkup)
+    if isinstance(driver, Stepper) and station.prober == driver.name:
+        checkup.facts.append(f"At {driver.position() or 'no die of a wafer map'}")
     if isinstance(driver, Chuck) and station.chuck == driver.name:
         checkup.facts.append(f"Chuck at {units.show(driver.temperature(), units.TEMPERATURE)}")
         if (dew_point := driver.dew_point()) is not None:
@@ -101,6 +108,26 @@ def _examine_analyzer(analyzer: Analyzer, checkup: Checkup) -> None:
         f"Power {state.power[0]:g} and {state.power[1]:g} dBm; a run sets its own",
         f"Correction {correction} {state.calibration}".strip() + "; a run asks for a calibration",
     ]
+
+
+def _examine_meter(station: Station, meter: CapacitanceMeter, checkup: Checkup) -> None:
+    wired = any(p.meter and p.meter.instrument == meter.name for p in station.cv_probings.values())
+    if (ratings := meter.meter_ratings()) is None:
+        if wired:
+            checkup.problems.append(
+                f"Correct the wiring in {station.document.name}: it holds no capacitance meter."
+            )
+        return
+    if (bias := meter.bias()) is not None:
+        meter.meter_off()
+        checkup.facts.append(f"The meter was on at {bias:g} V, and was ramped down")
+    low, high = (units.show(frequency, "Hz") for frequency in ratings.frequencies)
+    checkup.facts += [
+        f"Meter: {ratings.module}, {low} to {high}, bias up to {ratings.voltage:g} V",
+        f"Open correction {'on' if meter.open_corrected() else 'off'}",
+    ]
+    if wired and not ratings.voltage:
+        checkup.problems.append("This meter cannot sweep its bias. Use cold S-parameters instead.")
 
 
 def _switch_off(rack: Rack, station: Station, checkups: dict[str, Checkup]) -> None:

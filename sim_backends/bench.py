@@ -12,19 +12,22 @@ import numpy as np
 
 from hbtlab.core.arrays import Complexes, Floats, Mask
 from hbtlab.core.clock import Clock
+from hbtlab.data.die import Die
 from hbtlab.data.record import TERMINALS, Target
-from hbtlab.models.bias import Bias
+from hbtlab.models.bias import LEAKAGE, Bias, Solution
 from hbtlab.sim_backends.chuck import SimulatedChuck
 from hbtlab.sim_backends.compliance import Settled, settle
 from hbtlab.sim_backends.engine import Circuit, Engine, LeakyBackside, Star
 from hbtlab.sim_backends.flaws import Flaws
 from hbtlab.sim_backends.ledger import Ledger
 from hbtlab.sim_backends.pads import embed
+from hbtlab.sim_backends.pnp import mirrored
+from hbtlab.sim_backends.wafer import WRECK, Spot, Wafer
 
 Port: TypeAlias = tuple[str, int]  # An instrument's name and one of its channels.
 _METAL = 1e3  # S
 _SAME_WAFER = 1e-3  # K
-_WRECK = Star(0.02, 0.3, 0.3, 0)
+METER = 0  # The channel that stands for the high terminal of a capacitance meter.
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Harness:
 
     terminals: Mapping[str, Port | str]
     rf: bool = False
+    low: str | None = None  # The grounded terminal at which a capacitance meter reads.
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,12 @@ class Bench:
         self.rf_sources: set[str] = set()  # Analyzers whose RF is on.
         self.probing = next(iter(harnesses))
         self.target = Target.DEVICE
-        self.structure: Circuit | None = None  # The device, where that is no transistor.
+        self.wafer = Wafer(engine, flaws, seed)
+        self.position: tuple[Die | None, int] = (None, 0)  # The die and its subsite.
+        self.structure: Circuit | None = None  # It takes the place of what the wafer has there.
+        self._spot = Spot(engine)
+        self._landings = 0  # At this position.
+        self._wrecks: dict[tuple[Die | None, int], str] = {}
         self.in_contact = False
         self.aligned = True
         self.calibrations = 0
@@ -108,6 +117,9 @@ class Bench:
         spread = self._rng.normal(0, self.flaws.contact_spread, 4)
         self._contacts = np.maximum(self.flaws.contact + spread, 0.0)
         self._ledger.touchdowns += 1
+        self._landings += 1
+        if self.target is Target.DEVICE and self._landings <= self._spot.bad_touchdowns:
+            self.lost.add("base")
         self.in_contact = True
 
     def lift(self) -> None:
@@ -126,6 +138,27 @@ class Bench:
         self.probing, self.target, self.aligned = probing, target, True
         self.structure = None
 
+    def realign(self) -> None:
+        self._abuse_if(self.in_contact, "the probes moved in contact")
+        self.aligned = True
+
+    def step_to(self, die: Die | None, subsite: int) -> None:
+        """A step keeps the alignment as it is, good or bad."""
+        self._abuse_if(self.in_contact, "the chuck stepped with the probes down")
+        self._abuse_if(bool(self.live_ports), "the chuck stepped with an output on")
+        self.lift()
+        ledger = self._ledger
+        ledger.steps += 1
+        if (die, subsite) != self.position:
+            if ledger.destroyed and self.position not in self._wrecks:
+                self._wrecks[self.position] = ledger.destroyed
+                where = self.wafer.name(*self.position)
+                ledger.abuses.append(f"{where} was destroyed: {ledger.destroyed}")
+            self.position, self._landings = (die, subsite), 0
+            ledger.destroyed = self._wrecks.get(self.position)
+        self._spot = self.wafer.spot(die, subsite)
+        self.target, self.structure = self._spot.target, None
+
     def calibrate(self) -> None:
         self.calibrations += 1
         self.calibrated_at = self.chuck.set_point
@@ -136,6 +169,9 @@ class Bench:
             self._abuse_if(bool(self.live_ports), "the chuck changed temperature with an output on")
             self._abuse_if(temperature < self.flaws.chuck.dew_point, "the wafer iced up")
             self.aligned = False
+        visits = self._ledger.temperatures
+        if not visits or abs(temperature - visits[-1]) > 0.05:
+            visits.append(temperature)
         self.chuck.set(temperature)
 
     def _abuse_if(self, happened: bool, what: str) -> None:
@@ -153,7 +189,7 @@ class Bench:
         if self._on_device() and any(o.level for o in self.outputs.values()):
             bias, compliance = self._sources({}, np.array([self.clock.now()]))
             floats = bias.is_current[0, 0] and not bias.level[0, 0] and "base" not in self.lost
-            biased = not bias.is_current[1, 0] and bias.level[1, 0] > 0.5
+            biased = not bias.is_current[1, 0] and self.wafer.sign * bias.level[1, 0] > 0.5
             self._abuse_if(floats and biased, "the base was open with the collector biased")
             # Solved later and together, since an engine's time goes by the call.
             self._unseen.append((bias, compliance))
@@ -178,11 +214,11 @@ class Bench:
             limited = np.any([r.limited for r in responses.values()], axis=0)
             count = int(limited.argmax()) + 1 if limited.any() else count
         if self._on_device():
-            fatal = self._ledger.record(settled.solution.take(slice(count)), self.flaws.damage)
+            fatal = self._record(settled.solution.take(slice(count)))
             self._ledger.unsolved += int((~settled.solution.converged[:count]).sum())
             if fatal is not None:
                 after = np.arange(fatal, len(bias.chuck))
-                wreck = settle(_WRECK, bias.take(after), compliance[:, after])
+                wreck = settle(WRECK, bias.take(after), compliance[:, after])
                 settled.bias.put(after, wreck.bias)
                 settled.solution.put(after, wreck.solution)
                 settled.limited[:, after] = wreck.limited
@@ -202,6 +238,7 @@ class Bench:
             self.in_contact,
             self.target,
             self.structure,
+            self._spot,
             self._ledger.destroyed,
             *(array.tobytes() for array in arrays),
         )
@@ -211,15 +248,28 @@ class Bench:
                 return settled
         if self._unseen and len(bias.chuck) == 1:
             self._unseen.pop()  # The last change led to the state that is solved now.
-        self._catch_up()
-        self._latest = state, settle(self._circuit(), bias, compliance)
+        self._latest = state, self._settle_after_unseen(bias, compliance)
         return self._latest[1]
+
+    def _settle_after_unseen(self, bias: Bias, compliance: Floats) -> Settled:
+        """In one call of the engine, unless the states on the way destroy the device."""
+        unseen, self._unseen = self._unseen, []
+        if unseen and not self._ledger.destroyed:
+            biases, limits = zip(*unseen, (bias, compliance), strict=True)
+            both = settle(self._circuit(), Bias.joined(list(biases)), np.hstack(limits))
+            if self._record(both.solution.take(slice(len(unseen)))) is None:
+                return both.take(slice(len(unseen), None))
+        return settle(self._circuit(), bias, compliance)
+
+    def _record(self, solution: Solution) -> int | None:
+        seen = mirrored(solution) if self.wafer.sign < 0 else solution
+        return self._ledger.record(seen, self.flaws.damage, emitter=self._spot.has_emitter)
 
     def _on_device(self) -> bool:
         return self.in_contact and self.target is Target.DEVICE and not self._ledger.destroyed
 
     def _circuit(self) -> Circuit:
-        circuit: Circuit = self.engine
+        circuit = self._spot.circuit
         rf = self.harnesses[self.probing].rf
         if not self.in_contact or self.target is Target.OPEN:
             return Star(0, 0, 0, 0)
@@ -234,8 +284,9 @@ class Bench:
         if self.structure:
             return self.structure
         if self._ledger.destroyed:
-            return _WRECK
-        return LeakyBackside(circuit, self.flaws.backside) if self.flaws.backside else circuit
+            return WRECK
+        leak = self.flaws.backside if self._spot.has_substrate else None
+        return LeakyBackside(circuit, leak) if leak else circuit
 
     def _rows(self) -> dict[Port, int]:
         """The terminal that each live port reaches."""
@@ -302,15 +353,26 @@ class Bench:
         if unseen and not self._ledger.destroyed:
             bias = Bias.joined([bias for bias, _ in unseen])
             settled = settle(self._circuit(), bias, np.hstack([c for _, c in unseen]))
-            self._ledger.record(settled.solution, self.flaws.damage)
+            self._record(settled.solution)
 
-    # RF
+    # Small signals
+
+    def transfer_admittance(self, meter: str, frequency: float) -> complex:
+        """The current out of a meter's low terminal, per volt at its high one."""
+        harness, high = self.harnesses[self.probing], self._rows().get((meter, METER))
+        if high is None or harness.low is None or harness.low in self.lost:
+            return 0j
+        settled = self._settle(*self._sources({}, np.array([self.clock.now()])))
+        y = self._circuit().admittance(settled.bias, np.array([frequency]), 4)[0, 0]
+        floats = settled.bias.is_current[:, 0] & (np.arange(4) != high)
+        own = y[np.ix_(floats, floats)] + LEAKAGE * np.eye(floats.sum())
+        low = TERMINALS.index(harness.low)
+        return complex(y[low, floats] @ np.linalg.solve(own, y[floats, high]) - y[low, high])
 
     def s_parameters(self, frequency: Floats) -> Complexes:
         """The true S-parameters at the probe tips, as [frequency, 2, 2]."""
         if not (self.in_contact and self.harnesses[self.probing].rf):
             return np.tile(np.eye(2, dtype=complex), (len(frequency), 1, 1))
-        self._catch_up()
         settled = self._settle(*self._sources({}, np.array([self.clock.now()])))
         y = self._circuit().admittance(settled.bias, frequency)[0]
         contacts = [

@@ -23,6 +23,9 @@ class Settled:
     def source_voltage(self) -> Floats:
         return self.solution.voltage + self.bias.series * self.solution.current
 
+    def take(self, points: slice) -> "Settled":
+        return Settled(self.bias.take(points), self.solution.take(points), self.limited[:, points])
+
     def put(self, points: Ints, other: "Settled", chosen: Ints | Mask) -> None:
         self.bias.put(points, other.bias.take(chosen))
         self.solution.put(points, other.solution.take(chosen))

@@ -1,13 +1,17 @@
 """What the simulated wafer needs from a circuit solver, and the solver of passive structures."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import T0
 from hbtlab.models.bias import LEAKAGE, Bias, Solution
+
+# From a transistor's parameters to those that differ. In ngspice, `m` counts its parallel copies.
+Change: TypeAlias = Callable[[Mapping[str, float]], dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -18,16 +22,12 @@ class Truth:
     rcx: float | None = None
     zeta_rcx: float = 0.0
     tnom: float = T0
-    buried_layer: tuple[float, float, float] | None = None  # rsbl, rsnk at 300 K; their exponent
 
     def value(self, quantity: str, temperature: float | None) -> float | None:
         if quantity == "rcx" and self.rcx and temperature:
             return float(self.rcx * (temperature / self.tnom) ** self.zeta_rcx)
         if quantity == "zeta_rcx" and self.rcx:
             return self.zeta_rcx
-        if quantity in ("rsbl", "rsnk") and self.buried_layer and temperature:
-            rsbl, rsnk, zeta = self.buried_layer
-            return float((rsbl if quantity == "rsbl" else rsnk) * (temperature / T0) ** zeta)
         return self.thermal.get(quantity)
 
 
@@ -43,11 +43,19 @@ def thermal_truth(
     return truth if linear else truth | {"zeta_rth": zeta}
 
 
+def alpha_after(alpha_pd: float | None, rth: float, new_rth: float) -> float | None:
+    """The law bends with the temperature rise, so α follows Rth."""
+    return alpha_pd * new_rth / rth if alpha_pd and rth else alpha_pd
+
+
 class Circuit(Protocol):
     def solve(self, bias: Bias) -> Solution: ...
 
-    def admittance(self, bias: Bias, frequency: Floats) -> Complexes:
-        """Common-emitter Y-parameters as [point, frequency, 2, 2]; NaN where there are none."""
+    def admittance(self, bias: Bias, frequency: Floats, ports: int = 2) -> Complexes:
+        """Y of the first terminals, as [point, frequency, ports, ports]; NaN where there is none.
+
+        The other terminals are grounded.
+        """
 
 
 class Engine(Circuit, Protocol):
@@ -57,6 +65,13 @@ class Engine(Circuit, Protocol):
     warnings: list[str]
     truth: Truth
     temperature_range: tuple[float, float]
+
+    @property
+    def hicum(self) -> dict[str, float] | None:
+        """Every parameter, as a card writes it, if the device is one bare HICUM/L2 transistor."""
+
+    def changed(self, change: Change) -> "Engine":
+        """Another transistor of this kind. It is cheap to make."""
 
 
 def solve_passive(matrix: Floats, bias: Bias) -> Solution:
@@ -80,8 +95,9 @@ class Star:
     def solve(self, bias: Bias) -> Solution:
         return solve_passive(self._matrix, bias)
 
-    def admittance(self, bias: Bias, frequency: Floats) -> Complexes:
-        return np.broadcast_to(self._matrix[:2, :2] + 0j, (len(bias.chuck), len(frequency), 2, 2))
+    def admittance(self, bias: Bias, frequency: Floats, ports: int = 2) -> Complexes:
+        shape = (len(bias.chuck), len(frequency), ports, ports)
+        return np.broadcast_to(self._matrix[:ports, :ports] + 0j, shape)
 
 
 class LeakyBackside:
@@ -105,5 +121,6 @@ class LeakyBackside:
         solution.current[3] += solution.voltage[3] / self._resistance
         return solution
 
-    def admittance(self, bias: Bias, frequency: Floats) -> Complexes:
-        return self._circuit.admittance(self._equivalent(bias), frequency)
+    def admittance(self, bias: Bias, frequency: Floats, ports: int = 2) -> Complexes:
+        y = self._circuit.admittance(self._equivalent(bias), frequency, ports)
+        return y + np.diag([0, 0, 0, 1 / self._resistance])[:ports, :ports]

@@ -7,12 +7,15 @@ from hbtlab.models.card import Card
 from hbtlab.sim_backends.builtin import BuiltinEngine, obstacle
 from hbtlab.sim_backends.engine import Engine
 from hbtlab.sim_backends.ngspice import NgspiceEngine
+from hbtlab.sim_backends.pnp import PnpEngine, npn_twin
 
 EngineName: TypeAlias = Literal["builtin", "ngspice"]
 
 
 def make_engine(card: Card, name: EngineName | None = None) -> Engine:
     """Without a name: the built-in engine where it can take the card, else ngspice."""
+    if twin := npn_twin(card):
+        return PnpEngine(make_engine(twin, name))
     if name is None:
         name = "ngspice" if obstacle(card) else "builtin"
     if name not in (names := get_args(EngineName)):

@@ -22,6 +22,7 @@ from hbtlab.core.schema import (
     Volts,
     quantity,
 )
+from hbtlab.sim_backends.wafer_keys import WaferKeys
 
 Farads = Annotated[float, quantity("F", zero=True)]
 Henries = Annotated[float, quantity("H", zero=True)]
@@ -73,6 +74,7 @@ class Noise(Section):
     of_range: Fraction = 1e-5
     current: Annotated[float, quantity("A", zero=True)] = 1e-12
     s: Annotated[float, Field(ge=0, le=1)] = 1e-3
+    capacitance: Farads = 0.3e-15  # At 1 MHz, 20 mV and one power-line cycle.
 
 
 class Chuck(Section):
@@ -119,6 +121,9 @@ class Flaws(Section):
     backside: Annotated[float, quantity("ohm")] | None = None  # A leak from wafer to ground.
     calibration_drift: Fraction = 8e-4  # The error of a reflection at 67 GHz, per kelvin.
     high_power: bool = False  # B1500 and E5270 slots hold 1 A modules, not 100 mA ones.
+    stray: Farads = 40e-15  # Between a capacitance meter's probes.
+    open_correction: bool = False  # The meter's own is on, and takes most of `stray` out.
+    wafer: WaferKeys = WaferKeys()
     pads: Pads = Pads()
     buried_layer: BuriedLayer = BuriedLayer()
     noise: Noise = Noise()

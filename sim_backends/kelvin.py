@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -114,25 +115,31 @@ def _chain(cells: Floats) -> "sparse.sparray":
     return steps.T @ sparse.diags(2 / (cells[:-1] + cells[1:])) @ steps
 
 
+# Every die has the same few structures.
+layer_resistance = lru_cache(maxsize=256)(Process.resistance)
+
+
 class KelvinStructure:
     """Base and collector probes reach one contact, emitter and substrate probes the other."""
 
-    def __init__(self, process: Process, geometry: Geometry) -> None:
-        self._process, self._resistance = process, process.resistance(geometry)
+    def __init__(self, resistance: float, zeta: float, thermal_voltage: float) -> None:
+        """`resistance` is that at 300 K, and goes as T to the power `zeta`."""
+        self._resistance, self._zeta, self._thermal_voltage = resistance, zeta, thermal_voltage
 
     def _matrix(self, chuck: Floats) -> Floats:
         within = np.kron(np.eye(2), [[1, -1], [-1, 1]]) / (2 * _TRACE)
         across = np.outer([1, 1, -1, -1], [1, 1, -1, -1]) / 4
-        resistance = self._resistance * self._process.warming(chuck) + _TRACE
+        resistance = self._resistance * (chuck / T0) ** self._zeta + _TRACE
         matrix: Floats = within + across / resistance[:, None, None]
         return matrix
 
     def solve(self, bias: Bias) -> Solution:
-        offset, inside = self._process.thermal_voltage, bias.copy()
+        offset, inside = self._thermal_voltage, bias.copy()
         inside.level[1] -= offset * ~bias.is_current[1]
         solution = solve_passive(self._matrix(bias.chuck), inside)
         solution.voltage[1] += offset
         return solution
 
-    def admittance(self, bias: Bias, frequency: Floats) -> Complexes:
-        return np.repeat(self._matrix(bias.chuck)[:, None, :2, :2] + 0j, len(frequency), axis=1)
+    def admittance(self, bias: Bias, frequency: Floats, ports: int = 2) -> Complexes:
+        matrix = self._matrix(bias.chuck)[:, None, :ports, :ports]
+        return np.repeat(matrix + 0j, len(frequency), axis=1)

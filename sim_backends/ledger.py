@@ -17,17 +17,21 @@ class Ledger:
     # Named like a recipe's limits: ib, ic, ie, is, vbe, veb, vce, vec, ..., power, tj.
     peaks: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     abuses: list[str] = field(default_factory=list)  # What would have harmed probes or pads.
-    destroyed: str | None = None
+    destroyed: str | None = None  # Of the device under the probes. Others are among the abuses.
+    temperatures: list[float] = field(default_factory=list)  # Each visit of the chuck, in order.
+    steps: int = 0  # To a die or a subsite.
     touchdowns: int = 0
     unsolved: int = 0  # Points at which the engine found no solution.
 
-    def record(self, solution: Solution, damage: Damage) -> int | None:
+    def record(self, solution: Solution, damage: Damage, *, emitter: bool = True) -> int | None:
         """Note these states of the device in order. Returns the first that destroyed it."""
         v, i = np.nan_to_num(solution.voltage), np.abs(np.nan_to_num(solution.current))
         values = dict(zip(("ib", "ic", "ie", "is"), i, strict=True))
         for name, (high, low) in _PAIRS.items():
             values[name] = v[high] - v[low]
             values[f"v{name[2]}{name[1]}"] = v[low] - v[high]
+        if not emitter:  # Its probe touches nothing.
+            values |= dict.fromkeys(("vbe", "veb", "vce", "vec"), 0 * v[0])
         values |= {"power": np.nan_to_num(solution.power), "tj": np.nan_to_num(solution.junction)}
         causes = {
             "the junction overheated": values["tj"] > damage.tj,

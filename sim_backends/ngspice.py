@@ -1,6 +1,10 @@
 """The engine that takes what foundries hand out, by running ngspice."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import reduce
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -8,6 +12,8 @@ from scipy.interpolate import CubicSpline
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.models.bias import Bias, Solution
 from hbtlab.models.card import Card
+from hbtlab.models.hicum_parameters import DEFAULTS
+from hbtlab.sim_backends.engine import Change, alpha_after
 from hbtlab.sim_backends.ngspice_deck import ECHOES, Point
 from hbtlab.sim_backends.ngspice_netlist import FlatNetlist, flatten, uses_temperature
 from hbtlab.sim_backends.ngspice_program import find_ngspice, run
@@ -32,6 +38,7 @@ class NgspiceEngine:
 
     def __init__(self, card: Card) -> None:
         self._card, self._program = card, find_ngspice()
+        self._alpha_pd, self._changes = card.alpha_pd, list[Change]()
         self._nominal = flatten(self._program, card, 300.15)
         self._netlists: dict[float, FlatNetlist] | None = {} if uses_temperature(card) else None
         transistors = self._nominal.transistors
@@ -46,30 +53,46 @@ class NgspiceEngine:
                 f"ngspice finds no solution for {card.device.name} even with every pin grounded."
             )
 
+    @property
+    def hicum(self) -> dict[str, float] | None:
+        first, *others = (t for t in self._nominal.transistors if t.polarity == "npn")
+        alone = not (others or self._nominal.others) and first.scale == 1
+        return DEFAULTS | first.model if first.family == "HICUM/L2" and alone else None
+
+    def changed(self, change: Change) -> Self:
+        other = copy(self)
+        other._changes = [*self._changes, change]
+        other._nominal = _changed(self._nominal, change)
+        other._netlists = None if self._netlists is None else {}
+        before, after = (max(t.rth for t in e._nominal.transistors) for e in (self, other))
+        other._alpha_pd = alpha_after(self._alpha_pd, before, after)
+        other.truth = truth_of(other._nominal, other._alpha_pd)
+        return other
+
     def solve(self, bias: Bias) -> Solution:
         values = self._operating_points(bias)
         junction = bias.chuck + values[8:][self._npn].max(axis=0)
         return Solution(values[:4], values[4:8], junction, np.isfinite(junction))
 
-    def admittance(self, bias: Bias, frequency: Floats) -> Complexes:
+    def admittance(self, bias: Bias, frequency: Floats, ports: int = 2) -> Complexes:
         operating = self._operating_points(bias)
         rises = operating[8:]
         found = np.flatnonzero(np.isfinite(rises[0]))
         # ngspice sweeps regular grids only. Y is smooth, so a fine one serves any list.
         wanted = np.maximum(frequency, 1.0)
         analysis = f"ac dec {_POINTS_PER_DECADE} {wanted.min() / 1.2:g} {wanted.max() * 1.2:g}"
-        columns = [(int(k), port) for k in found for port in (0, 1)]
+        columns = [(int(k), port) for k in found for port in range(ports)]
         jobs = [(self._point(bias, k, rises[:, k]), port) for k, port in columns]
-        y = np.full((len(bias.chuck), len(frequency), 2, 2), np.nan, dtype=complex)
+        y = np.full((len(bias.chuck), len(frequency), ports, ports), np.nan, dtype=complex)
 
         def at_the_same_bias(n: int, table: Floats) -> bool:
             expected = operating[list(ECHOES), columns[n][0]]
-            return np.allclose(table[0, 5::2], expected, rtol=2e-3, atol=[2e-3, 2e-3, 1e-9])
+            return np.allclose(table[0, 9::2], expected, rtol=2e-3, atol=[2e-3, 2e-3, 1e-9])
 
         tables = self._tables(jobs, analysis, at_the_same_bias)
         for (k, port), table in zip(columns, tables, strict=True):
             if table is not None:
-                currents = table[:, [1, 3]] + 1j * table[:, [2, 4]]
+                currents = (table[:, 1::2] + 1j * table[:, 2::2])[:, :ports]
                 y[k, :, :, port] = CubicSpline(np.log(table[:, 0]), currents)(np.log(wanted))
         y[np.isnan(y).any(axis=(1, 2, 3))] = np.nan
         return y
@@ -109,9 +132,10 @@ class NgspiceEngine:
         if self._netlists is not None:
             chuck = round(float(bias.chuck[index]), 1)
             if chuck not in self._netlists:
-                self._netlists[chuck] = flatten(self._program, self._card, chuck)
+                flat = flatten(self._program, self._card, chuck)
+                self._netlists[chuck] = reduce(_changed, self._changes, flat)
             netlist = self._netlists[chuck]
-        return Point(bias.take(index), netlist, self._card.alpha_pd, rises)
+        return Point(bias.take(index), netlist, self._alpha_pd, rises)
 
     def _tables(
         self,
@@ -145,6 +169,18 @@ class NgspiceEngine:
         outcome = run(self._program, commands, decks, timeout=30 + len(jobs))
         reached = len(jobs) if outcome.finished else max(map(int, outcome.files), default=-1) + 2
         return [_table(outcome.files.get(str(n), "")) for n in range(min(reached, len(jobs)))]
+
+
+def _changed(netlist: FlatNetlist, change: Change) -> FlatNetlist:
+    transistors = []
+    for t in netlist.transistors:
+        if t.polarity == "npn":
+            stated = DEFAULTS | t.model if t.family == "HICUM/L2" else t.model
+            values = change(stated | {"m": t.instance.get("m", 1.0)})
+            instance = t.instance | {"m": values.pop("m")} if "m" in values else t.instance
+            t = replace(t, model=t.model | values, instance=instance)
+        transistors.append(t)
+    return replace(netlist, transistors=transistors)
 
 
 def _table(text: str) -> Floats | None:

@@ -23,10 +23,10 @@ class Point:
     def vectors(self, driven: int | None = None) -> str:
         """Four pad voltages, four currents, and each transistor's rise as its power demands.
 
-        With RF: the currents at the ports, then the DC values that ECHOES names.
+        With RF: the currents at the pads, then the DC values that ECHOES names.
         """
         if driven is not None:
-            return "i(vpad_b) i(vpad_c) " + " ".join(f"v(echo{row})" for row in ECHOES)
+            return " ".join([*(f"i(v{p})" for p in PADS), *(f"v(echo{row})" for row in ECHOES)])
         rises = (f"v(rise{n})" for n in range(len(self.rises)))
         return " ".join([*(f"v({p})" for p in PADS), *(f"i(v{p})" for p in PADS), *rises])
 

@@ -83,7 +83,7 @@ class EmulatedRack:
                 if isinstance(port, tuple):
                     smu = self.servers[port[0]].emulator
                     assert isinstance(smu, SmuEmulator)
-                    smu.leave_on(port[1], Output(False, voltage, compliance))
+                    smu.leave_on(port[1], Output(False, bench.wafer.sign * voltage, compliance))
 
     def close(self) -> None:
         self._running.close()

@@ -10,10 +10,13 @@ from hbtlab.instruments.driver import Driver
 
 T = TypeVar("T")
 Z_MOVE = 60.0  # s that FormFactor allows for a move to contact or separation
+STEP = 600.0  # s. A prober may align or soak at each die.
 
 
 class Refused(InstrumentError):
     """The instrument understood, and said no. The connection is sound."""
+
+    reason = ""  # In its own words.
 
 
 class AcknowledgingDriver(Driver, ABC):
@@ -33,7 +36,10 @@ class AcknowledgingDriver(Driver, ABC):
         with self.patience(seconds):
             code, text = self.query_as(self.unframe, self.frame(command))
         if code:
-            raise Refused(*self.error(f"error {code}, {text} (after {quoted(command)})").args)
+            reason = f"error {code}, {text}"
+            refusal = Refused(*self.error(f"{reason} (after {quoted(command)})").args)
+            refusal.reason = reason
+            raise refusal
         return text
 
     def command_if_fitted(self, command: str) -> str | None:
@@ -41,6 +47,14 @@ class AcknowledgingDriver(Driver, ABC):
         for _ in range(2):
             with suppress(Refused):
                 return self.command(command)
+        return None
+
+    def refusal_of(self, command: str, seconds: float) -> str | None:
+        """Carry out a command. Returns the instrument's reason if it refuses."""
+        try:
+            self.command(command, seconds)
+        except Refused as refusal:
+            return refusal.reason
         return None
 
     def parsed(self, convert: Callable[[str], T], text: str) -> T:

@@ -159,13 +159,18 @@ class ModularFlex(Flex):
     spot_commands = ("TV", "TI")
     modules: ClassVar[dict[str, Ratings]]
 
-    def channels(self) -> dict[int, Ratings]:
+    def slots(self) -> dict[int, str]:
+        """The model of the module in each."""
+
         def parse(reply: str) -> list[str]:
             return [slot[: slot.index(",")] for slot in reply.split(";")]
 
+        return dict(enumerate(self.query_as(parse, "UNT?"), start=1))
+
+    def channels(self) -> dict[int, Ratings]:
         return {
             slot: replace(self.modules[name], module=name)
-            for slot, name in enumerate(self.query_as(parse, "UNT?"), start=1)
+            for slot, name in self.slots().items()
             if name in self.modules
         }
 

@@ -1,4 +1,4 @@
-"""FLEX data in ASCII: a status, a channel's letter, V or I, and a number."""
+"""FLEX data in ASCII: a status, a channel's letter, a kind such as V or I, and a number."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 from hbtlab.data.record import Status
 from hbtlab.instruments.roles import Readings
 
-_ITEM = re.compile(r"([A-Z]|\d{3})([A-Z])([VIZ])([-+ ]?[\d.]{7,8}E[-+]\d{2,3})")
+_ITEM = re.compile(r"([A-Z]|\d{3})([A-Z])([A-Z])([-+ ]?[\d.]{7,8}E[-+]\d{2,3})")
 _LETTERS = {
     "N": Status.GOOD,
     "C": Status.COMPLIANCE,
@@ -33,8 +33,8 @@ class Item(NamedTuple):
     status: int
 
 
-def parse_item(text: str) -> Item:
-    if not (match := _ITEM.fullmatch(text)):
+def parse_item(text: str, kinds: str = "VIZ") -> Item:
+    if not (match := _ITEM.fullmatch(text)) or match[3] not in kinds:
         raise ValueError(text)
     mark, letter, kind, number = match.groups()
     if mark.isdigit():

@@ -4,10 +4,12 @@ from typing import Annotated, Literal
 
 from hbtlab.core.physics import ZERO_CELSIUS
 from hbtlab.core.schema import Folded
+from hbtlab.data.die import Die
 from hbtlab.instruments.driver import Connection
-from hbtlab.instruments.drivers._acknowledging import Z_MOVE, AcknowledgingDriver, Refused
-from hbtlab.instruments.roles import Chuck, Prober
+from hbtlab.instruments.drivers._acknowledging import STEP, Z_MOVE, AcknowledgingDriver, Refused
+from hbtlab.instruments.roles import Chuck
 from hbtlab.instruments.scpi import number
+from hbtlab.instruments.stepper import Position, Stepper
 
 _LAST_ID = 999
 _SEARCH = 6000.0  # s that FormFactor allows for it
@@ -17,7 +19,7 @@ class VeloxConnection(Connection):
     framing: Annotated[Literal["socket", "gpib"] | None, Folded] = None  # None: by the address.
 
 
-class FormfactorVelox(AcknowledgingDriver, Chuck, Prober):
+class FormfactorVelox(AcknowledgingDriver, Chuck, Stepper):
     Settings = VeloxConnection
     settings: VeloxConnection
     can_realign = True
@@ -79,6 +81,19 @@ class FormfactorVelox(AcknowledgingDriver, Chuck, Prober):
     def realign(self) -> None:
         self.command("AutomationSearchCurrentDie", _SEARCH)
         self.separate()  # Nothing says at which height the search ends.
+
+    def travel(self, position: Position) -> str | None:
+        (column, row), subsite = position
+        return self.refusal_of(f"StepNextDie {column} {row} {subsite}", STEP)
+
+    def position(self) -> Position | None:
+        text = self.command_if_fitted("ReadMapPosition2")
+        return None if text is None else self.parsed(_position, text)
+
+
+def _position(text: str) -> Position:
+    column, row, _, _, subsite, *_ = text.split()
+    return Position(Die(int(column), int(row)), int(subsite))
 
 
 def _kelvin(text: str) -> float:

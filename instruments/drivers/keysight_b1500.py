@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from hbtlab.instruments.drivers._flex import ModularFlex
+from hbtlab.instruments.drivers._mfcmu import FlexWithMfcmu
 from hbtlab.instruments.roles import Ratings
 
 
-class KeysightB1500(ModularFlex):
+class KeysightB1500(FlexWithMfcmu):
     models = ("B1500", "B1505")
     most_channels = 10
     modules: ClassVar[dict[str, Ratings]] = {

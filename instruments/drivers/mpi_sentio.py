@@ -5,13 +5,16 @@ import re
 from pydantic import field_validator
 
 from hbtlab.core.physics import ZERO_CELSIUS
+from hbtlab.data.die import Die
 from hbtlab.instruments.driver import Connection
-from hbtlab.instruments.drivers._acknowledging import Z_MOVE, AcknowledgingDriver
-from hbtlab.instruments.roles import Chuck, Prober
+from hbtlab.instruments.drivers._acknowledging import STEP, Z_MOVE, AcknowledgingDriver
+from hbtlab.instruments.roles import Chuck
 from hbtlab.instruments.scpi import number
+from hbtlab.instruments.stepper import Position, Stepper
 
 _ERROR_BITS = 1023  # The bits above only mark the end of a route.
 _ALIGNMENT = 600  # s
+_NOT_PRESENT = 3
 
 
 class SentioConnection(Connection):
@@ -26,7 +29,7 @@ class SentioConnection(Connection):
         return text
 
 
-class MpiSentio(AcknowledgingDriver, Chuck, Prober):
+class MpiSentio(AcknowledgingDriver, Chuck, Stepper):
     Settings = SentioConnection
     settings: SentioConnection
     can_realign = True
@@ -66,7 +69,27 @@ class MpiSentio(AcknowledgingDriver, Chuck, Prober):
             self.command(f"wait_complete {self._job}, {_ALIGNMENT}", _ALIGNMENT)
         self.separate()  # Nothing says at which height the search ends.
 
+    def travel(self, position: Position) -> str | None:
+        die = f"{position.die.column}, {position.die.row}"
+        status = self.command_if_fitted(f"map:die:get_status {die}")
+        if status is not None and self.parsed(int, status) == _NOT_PRESENT:
+            return "the map has no such die"
+        self.command("set_stepping_contact_mode StepToSeparation")
+        return self.refusal_of(f"map:step_die {die}, {position.subsite}", STEP)
+
+    def position(self) -> Position | None:
+        die = self.command_if_fitted("map:die:get_current_index")
+        subsite = self.command_if_fitted("map:die:get_current_subsite")
+        if die is None or subsite is None or "active" in die + subsite:  # "No die active"
+            return None
+        return Position(self.parsed(_die, die), self.parsed(int, subsite))
+
     def _thermal_state(self) -> str:
         if (state := self.command("status:get_chuck_thermo_state").lower()) == "error":
             raise self.error("the thermal chuck reports an error")
         return state
+
+
+def _die(text: str) -> Die:
+    _, column, row = map(int, text.split(",")[:3])  # The first is its place in the route.
+    return Die(column, row)

@@ -8,11 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, TypeVar
 
 from hbtlab.core.physics import ZERO_CELSIUS
+from hbtlab.data.die import Die
 from hbtlab.sim_backends.bench import Bench
 from hbtlab.sim_backends.emulator import Emulator, Refusal
 
 R = TypeVar("R")
 _Z_MOVE = 2.0  # s
+_STEP = 1.0
 _ALIGNMENT = 120.0
 _SOAKING = 300.0  # The end of the settling time that counts as "at temperature".
 CHUCK_RANGE = (-60.0, 300.0)  # °C
@@ -75,6 +77,24 @@ class ChuckEmulator(Emulator):
 
 class ProberEmulator(ChuckEmulator):
     message_time = 0.02
+    no_such_die: ClassVar[tuple[int, str]]
+    no_such_subsite: ClassVar[tuple[int, str]]
+
+    def index(self, text: str) -> int:
+        if not (value := self.number(text, -9999, 9999)).is_integer():
+            raise Refusal(*self.bad_parameter)
+        return int(value)
+
+    def step(self, column: str, row: str, subsite: str, *, to_contact: bool) -> tuple[Die, int]:
+        die, site = Die(self.index(column), self.index(row)), self.index(subsite)
+        if not self.bench.wafer.holds(die):
+            raise Refusal(*self.no_such_die)
+        if site not in self.bench.wafer.subsites:
+            raise Refusal(*self.no_such_subsite)
+        self.bench.step_to(die, site)
+        self.bench.clock.sleep(_STEP)
+        self.move(contact=to_contact)
+        return die, site
 
     def move(self, *, contact: bool) -> None:
         if contact != self.bench.in_contact:
@@ -82,7 +102,7 @@ class ProberEmulator(ChuckEmulator):
             self.bench.clock.sleep(_Z_MOVE)
 
     def align(self) -> None:
-        self.bench.move_to(self.bench.probing, self.bench.target)
+        self.bench.realign()
         self.bench.clock.sleep(_ALIGNMENT)
 
     def raise_fault(self) -> None:

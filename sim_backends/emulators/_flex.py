@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from hbtlab.core.arrays import Floats
-from hbtlab.sim_backends.bench import Bench, Output, Response
+from hbtlab.sim_backends.bench import METER, Bench, Output, Response
 from hbtlab.sim_backends.emulator import LINE_CYCLE, Refusal, SmuEmulator
 from hbtlab.sim_backends.emulators._flex_data import item
 
@@ -67,7 +67,7 @@ class Mainframe(SmuEmulator):
             port[1]
             for harness in bench.harnesses.values()
             for port in harness.terminals.values()
-            if isinstance(port, tuple) and port[0] == name
+            if isinstance(port, tuple) and port[0] == name and port[1] != METER
         }
         self.installed = sorted(n for n in wired | {1, 2, 3, 4, 5} if n <= self.slots)
         self.most_current = 1.0 if bench.flaws.high_power and self.modules else 0.1
@@ -159,6 +159,10 @@ class Mainframe(SmuEmulator):
     def _live(self) -> list[int]:
         return [n for n in self.installed if (self.name, n) in self.bench.outputs]
 
+    def _closed(self) -> list[int]:
+        """The slots whose output switch is closed, whatever their module."""
+        return self._live()
+
     def _checked(self, is_current: bool, span: float, level: float, compliance: float) -> None:
         current, voltage = (level, compliance) if is_current else (compliance, level)
         if span not in ((0, *range(8, 21)) if is_current else _VOLTAGE_RANGES):
@@ -180,9 +184,10 @@ class Mainframe(SmuEmulator):
         return "0"  # On a socket the data have left already.
 
     def _ask_unt(self, mode: float = 0) -> str:
-        module = self.modules[self.bench.flaws.high_power]
-        slots = range(1, self.slots + 1)
-        return ";".join(f"{module},0" if n in self.installed else "0,0" for n in slots)
+        return ";".join(f"{self._module(slot)},0" for slot in range(1, self.slots + 1))
+
+    def _module(self, slot: int) -> str:
+        return self.modules[self.bench.flaws.high_power] if slot in self.installed else "0"
 
     def _ask_errx(self, mode: float = 0) -> str:
         error = self.errors.popleft() if self.errors else Refusal(0, "No Error.")
@@ -199,7 +204,7 @@ class Mainframe(SmuEmulator):
 
     def _ask_lrn(self, kind: float) -> str:
         if kind == 0:
-            return f"CN{','.join(map(str, self._live()))}" if self._live() else "CL"
+            return f"CN{','.join(map(str, self._closed()))}" if self._closed() else "CL"
         if (slot := self._slot(kind)) not in self._live():
             return f"CL{slot}"
         output = self._output(slot)
@@ -308,18 +313,18 @@ class Mainframe(SmuEmulator):
     # Measurement
 
     def _do_fmt(self, layout: float, source: float = 0) -> None:
-        _require(layout in (1, 2, 5, 11, 12, 15, 21, 22, 25) and source in (0, 1))
+        require(layout in (1, 2, 5, 11, 12, 15, 21, 22, 25) and source in (0, 1))
         self.format, self.with_source = int(layout), bool(source)
 
     def _do_mm(self, mode: float, *channels: float) -> None:
-        _require(mode in (1, 2))
+        require(mode in (1, 2))
         if not channels:
             raise refusal(122)
         self.measured = [self._slot(n) for n in channels]
         self.mode = int(mode)
 
     def _do_cmm(self, channel: float, side: float) -> None:
-        _require(side in (0, 1, 2, 3))
+        require(side in (0, 1, 2, 3))
         self.sides[self._slot(channel)] = int(side)
 
     def _do_ri(self, channel: float, code: float) -> None:
@@ -333,44 +338,44 @@ class Mainframe(SmuEmulator):
             raise refusal(124)
 
     def _do_aad(self, channel: float, converter: float = 0) -> None:
-        _require(converter in (0, 1))
+        require(converter in (0, 1))
         self.adc[self._slot(channel)] = int(converter)
 
     def _do_ait(self, converter: float, mode: float, count: float = 1) -> None:
-        _require(
+        require(
             converter in (0, 1) and mode in (0, 1, 2) and 1 <= count <= (100 if mode == 2 else 1023)
         )
         self.nplc[int(converter)] = count if mode == 2 else count * 80e-6 / LINE_CYCLE
 
     def _do_av(self, count: float, mode: float = 0) -> None:
-        _require(-100 <= count <= 1023 and count != 0 and mode in (0, 1))
+        require(-100 <= count <= 1023 and count != 0 and mode in (0, 1))
         self.nplc[0] = -count if count < 0 else count * 80e-6 / LINE_CYCLE
 
     def _do_az(self, on: float) -> None:
-        _require(on in (0, 1))
+        require(on in (0, 1))
 
     def _do_cm(self, on: float) -> None:
-        _require(on in (0, 1))
+        require(on in (0, 1))
 
     def _do_tsr(self) -> None:
         """The timer is not emulated."""
 
     def _do_fl(self, on: float, *channels: float) -> None:
-        _require(on in (0, 1))
+        require(on in (0, 1))
 
     def _do_ssr(self, channel: float, on: float) -> None:
         self._slot(channel)
-        _require(on == 0)  # The series resistor is not emulated.
+        require(on == 0)  # The series resistor is not emulated.
 
     def _do_tsc(self, on: float) -> None:
-        _require(on == 0)  # Nor are time stamps.
+        require(on == 0)  # Nor are time stamps.
 
     def _do_wt(self, hold: float, delay: float, *others: float) -> None:
-        _require(0 <= hold <= 655.35 and 0 <= delay <= 65.535)
+        require(0 <= hold <= 655.35 and 0 <= delay <= 65.535)
         self.hold, self.delay = hold, delay
 
     def _do_wm(self, abort: float, post: float = 1) -> None:
-        _require(abort in (1, 2) and post in (1, 2))
+        require(abort in (1, 2) and post in (1, 2))
         self.abort, self.end_at_stop = abort == 2, post == 2
 
     def _do_ti(self, channel: float, span: float = 0) -> str | None:
@@ -455,6 +460,6 @@ class Mainframe(SmuEmulator):
         return ",".join(items) + "," * (self.format % 10 == 5)
 
 
-def _require(valid: bool) -> None:
+def require(valid: bool) -> None:
     if not valid:
         raise refusal(120)

@@ -3,11 +3,11 @@
 import numpy as np
 
 _OVERFLOW = "+199.999E+99"
-_STATUS_BITS = {"N": 0, "W": 0, "E": 128, "V": 1, "X": 2, "T": 4, "C": 8}
+_STATUS_BITS = {"N": 0, "W": 0, "E": 128, "V": 1, "X": 2, "U": 2, "T": 4, "D": 4, "C": 8}
 
 
 def item(layout: int, mark: str, slot: int, kind: str, value: float) -> str:
-    """`layout` is the number given to FMT, `mark` the status letter, and `kind` V or I."""
+    """`layout` is the number given to FMT, `mark` the status letter, and `kind` such as V or I."""
     number = _number(value, 6 if layout < 10 else 7)
     channel = chr(ord("A") + slot - 1)
     if layout % 10 == 2:

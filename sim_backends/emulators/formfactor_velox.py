@@ -17,6 +17,8 @@ class FormfactorVelox(ProberEmulator):
     hardware_error = (901, "Hardware error")
     unknown_command = (902, "Unknown command")
     wrong_count = bad_parameter = (903, "Invalid parameter")
+    no_such_die = (906, "Die is not in the map")
+    no_such_subsite = (907, "Subdie is not in the map")
 
     def __init__(self, name: str, bench: Bench) -> None:
         super().__init__(name, bench)
@@ -26,6 +28,8 @@ class FormfactorVelox(ProberEmulator):
             "ReportSoftwareVersion": lambda: "3.5 EMULATED",
             "MoveChuckContact": lambda speed="100": self._move(speed, contact=True),
             "MoveChuckSeparation": lambda speed="100": self._move(speed, contact=False),
+            "StepNextDie": self._step,
+            "ReadMapPosition2": self._position,
             "AutomationSearchCurrentDie": self._search,
             "EnableHeaterStandby": lambda on: self.set_standby(self.choice(on, "0", "1") == "1"),
             "SetHeaterTemp": self._set_temperature,
@@ -60,6 +64,17 @@ class FormfactorVelox(ProberEmulator):
     def _move(self, speed: str, *, contact: bool) -> None:
         self.number(speed, 0.1, 100)
         self.move(contact=contact)
+
+    def _step(self, column: str, row: str, subsite: str = "0") -> str:
+        die, site = self.step(column, row, subsite, to_contact=self.bench.in_contact)
+        return f"{die.column} {die.row} {site} {len(self.bench.wafer.subsites)}"
+
+    def _position(self) -> str:
+        """The map has no lengths and no route, so their fields are constant."""
+        die, subsite = self.bench.position
+        if die is None:
+            raise Refusal(*self.no_such_die)
+        return f"{die.column} {die.row} 0.0 0.0 {subsite} {len(self.bench.wafer.subsites)} 1 1"
 
     def _search(self) -> str:
         self.align()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from hbtlab.core.physics import ZERO_CELSIUS
+from hbtlab.data.die import Die
 from hbtlab.sim_backends.bench import Bench
 from hbtlab.sim_backends.emulator import Refusal
 from hbtlab.sim_backends.emulators._chuck import CHUCK_RANGE, ProberEmulator, celsius
@@ -17,15 +18,23 @@ class MpiSentio(ProberEmulator):
     hardware_error = (2, "Execution error")
     unknown_command = (3, "Command handler not found")
     bad_parameter = (6, "Invalid parameter")
+    no_such_die = bad_parameter
+    no_such_subsite = (14, "Subsite not routable")
     wrong_count = (7, "Invalid number of parameters")
 
     def __init__(self, name: str, bench: Bench) -> None:
         super().__init__(name, bench)
         self.native = False  # It starts in another maker's command set.
         self._job, self._aligning = 0, False
+        self.stepping_mode = "backtocontact"
         self._commands: dict[str, Callable[..., str | None]] = {
             "move_chuck_contact": lambda: self._move(contact=True),
             "move_chuck_separation": lambda: self._move(contact=False),
+            "set_stepping_contact_mode": self._set_stepping_mode,
+            "map:step_die": self._step,
+            "map:die:get_status": self._die_status,
+            "map:die:get_current_index": self._current_die,
+            "map:die:get_current_subsite": self._current_subsite,
             _COMPENSATION: self._start_compensation,
             "wait_complete": self._wait,
             "status:get_version": lambda: "Version: 25.2.0 EMULATED",
@@ -52,6 +61,27 @@ class MpiSentio(ProberEmulator):
     def _move(self, *, contact: bool) -> str:
         self.move(contact=contact)
         return f"{_CONTACT_HEIGHT - (0 if contact else _SEPARATION):.1f}"
+
+    def _set_stepping_mode(self, mode: str) -> None:
+        self.stepping_mode = self.choice(mode, "backtocontact", "steptoseparation", "lockcontact")
+
+    def _step(self, column: str, row: str, subsite: str = "0") -> str:
+        if self.stepping_mode == "lockcontact" and self.bench.in_contact:
+            raise Refusal(12, "Invalid operation")
+        lands = self.stepping_mode == "backtocontact"
+        die, site = self.step(column, row, subsite, to_contact=lands)
+        return f"{die.column},{die.row},{site}"
+
+    def _die_status(self, column: str, row: str) -> str:
+        return "1" if self.bench.wafer.holds(Die(self.index(column), self.index(row))) else "3"
+
+    def _current_die(self) -> str:
+        die, _ = self.bench.position
+        return f"-1,{die.column},{die.row}" if die else "No die active"  # -1: it has no route.
+
+    def _current_subsite(self) -> str:
+        die, subsite = self.bench.position
+        return str(subsite) if die else "No subsite active"
 
     def _start_compensation(self, kind: str, mode: str, flag: str = "false") -> None:
         """It returns at once. The probes are aligned only once somebody has waited for it."""
