@@ -102,17 +102,13 @@ def stored_station(run: StoredRun, folder: Path, given: Yaml | None) -> Station:
 
 def _fixed(station: Station) -> dict[str, object]:
     connection = ("driver", "address", "visa_library", "timeout")
-    return {
-        "instruments": {
-            name: (entry.driver, {k: v for k, v in entry.settings if k not in connection})
-            for name, entry in station.instruments.items()
-        },
-        "probing": station.probings,
-        "chuck": station.chuck,
-        "prober": station.prober,
-        "backside": station.backside,
-        "accuracy": station.accuracy,
+    instruments = {
+        name: (entry.driver, {k: v for k, v in entry.settings if k not in connection})
+        for name, entry in station.instruments.items()
     }
+    free = ("document", "settling", "realign", "sim")
+    fixed = {k.replace("probings", "probing"): v for k, v in vars(station).items() if k not in free}
+    return fixed | {"instruments": instruments}
 
 
 def stored_simulation(run: StoredRun, folder: Path, scratch: Path) -> Simulation | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hbtlab import provenance
+from hbtlab.core.errors import InstrumentError
 from hbtlab.data.run_file import run_file
 from hbtlab.data.store import RunStore, StoredRun, read_run
 from hbtlab.measuring import carry_out, set_up
@@ -46,7 +47,15 @@ def resume(
         store = stack.enter_context(closing(RunStore(file, existing=True)))
         if _done(read_run(file)):  # Its own process has got there in the meantime.
             return _finished(file)
-        return carry_out(plan, folder, setup, listener, control, store)
+        try:
+            return carry_out(plan, folder, setup, listener, control, store)
+        except InstrumentError as error:
+            if sim or len(read_run(file).journal) > len(stored.journal):
+                raise
+            raise InstrumentError(
+                f"{error} Outputs that the interruption left on may still be on. If the instrument "
+                "has a new address, give that with --station."
+            ) from None
 
 
 def _done(run: StoredRun) -> bool:

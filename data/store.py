@@ -14,7 +14,7 @@ from hbtlab.core.errors import InputError, RunError
 from hbtlab.data.following import Entry as Entry
 from hbtlab.data.following import Follower
 from hbtlab.data.packing import as_json, checksum, pack
-from hbtlab.data.points import PointWriter, read_points
+from hbtlab.data.points import PointWriter, points_path, read_points
 from hbtlab.data.record import Record
 from hbtlab.data.run_file import APPLICATION_ID, format_of, hold, lock_path, run_file
 from hbtlab.data.run_file import FILE_NAME as FILE_NAME
@@ -113,13 +113,14 @@ class RunStore:
         """Under another name first, so that a run is either absent or can be resumed."""
         require_free(self.folder)
         draft = self.file.with_suffix(".draft")
-        draft.unlink(missing_ok=True)
+        # What a deleted run has left behind would be taken for a part of this one.
+        for stale in (draft, points_path(self.file), Path(f"{self.file}-journal")):
+            stale.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as db:
             db.execute("PRAGMA journal_mode = MEMORY")
             _upgrade(db, 0)
             with db:
                 db.executemany("INSERT INTO about VALUES (?, ?)", _rows(about))
-        self._points.close(stored=0)
         draft.rename(self.file)
 
     def _connect(self) -> sqlite3.Connection:

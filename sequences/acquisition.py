@@ -170,13 +170,13 @@ class Acquisition:
             except ExchangeFailed as error:
                 fault = error
                 self._outputs.start_afresh()
+            if (record := taken()) and store:
+                store.add(record)
         except BaseException:
             if store and (record := taken()):
                 with suppress(RunError):
                     store.add(record)
             raise
-        if (record := taken()) and store:
-            store.add(record)
         return record, fault
 
     def _labelled(

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from hbtlab.commands import app
 from hbtlab.commands._options import Json, make_printer
+from hbtlab.commands.measure import Port, Web, page_port
 
 
 @app.command()
@@ -15,12 +16,21 @@ def resume(
     station: Annotated[
         Path | None, Option(help="The same instruments at new addresses. Default: the run's own.")
     ] = None,
+    web: Web = False,
+    port: Port = None,
     json: Json = False,
 ) -> None:
     """Go on with an interrupted run, and measure only what is missing."""
     from hbtlab import resuming
 
     printer = make_printer(json)
-    with printer.watching(run) as (listener, operator):
-        result = resuming.resume(run, station=station, listener=listener, operator=operator)
+    with printer.attending(run, page_port(web, port), str(run)) as seat:
+        result = resuming.resume(
+            run,
+            station=station,
+            listener=seat.listener,
+            operator=seat.operator,
+            control=seat.control,
+        )
+        seat.show(result)
     printer.result(result)
