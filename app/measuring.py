@@ -197,7 +197,9 @@ def carry_out(
                 store.log(book.elapsed, "start", session, wait=True)
                 return store
             provenance.require_same_instruments(earlier, rack, out)
-            session |= provenance.sources(setup.station, None) | {"after": earlier.about.get("outcome")}
+            session |= provenance.sources(setup.station, None) | {
+                "after": earlier.about.get("outcome")
+            }
             resumed.log(book.elapsed, "resume", session, wait=True)
             resumed.describe(outcome="running")
             return resumed

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from hbtlab import provenance
 from hbtlab.core.errors import InstrumentError
+from hbtlab.data.following import Follower
 from hbtlab.data.run_file import run_file
-from hbtlab.data.store import RunStore, StoredRun, read_run
+from hbtlab.data.store import RunStore, StoredRun
 from hbtlab.measuring import carry_out, set_up
 from hbtlab.reading import extract
 from hbtlab.result import Result
@@ -34,8 +35,10 @@ def resume(
     run's own held Python objects. The others are those of `hbtlab.run`.
     """
     file = run_file(Path(run))
-    folder, stored = file.parent, read_run(file)
-    if _done(stored):
+    folder, follower = file.parent, Follower(file)
+    news = follower.poll()
+    stored = StoredRun(news.about, news.journal, news.records)
+    if news.about.get("outcome") == "done":
         return _finished(file)
     loaded = provenance.stored_recipe(stored, folder, recipe)
     wired = provenance.stored_station(stored, folder, station)
@@ -45,21 +48,17 @@ def resume(
         setup = stack.enter_context(set_up("resume", wired, sim, operator, None, loaded))
         plan = make_plan(loaded, setup.station)
         store = stack.enter_context(closing(RunStore(file, existing=True)))
-        if _done(read_run(file)):  # Its own process has got there in the meantime.
+        if follower.poll().about.get("outcome") == "done":  # Its process has just got there.
             return _finished(file)
         try:
             return carry_out(plan, folder, setup, listener, control, store)
         except InstrumentError as error:
-            if sim or len(read_run(file).journal) > len(stored.journal):
+            if sim or follower.poll().journal:  # Then the station had been made safe.
                 raise
             raise InstrumentError(
                 f"{error} Outputs that the interruption left on may still be on. If the instrument "
                 "has a new address, give that with --station."
             ) from None
-
-
-def _done(run: StoredRun) -> bool:
-    return run.about.get("outcome") == "done"
 
 
 def _finished(file: Path) -> Result:

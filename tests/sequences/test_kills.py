@@ -101,7 +101,10 @@ def test_resume_takes_over_a_station_that_a_killed_run_left_on(tmp_path, hbtlab_
 
     wired = station({"dc": "keysight-b1500"})
     wired["probing"]["dc"]["leads"] = "none"
-    sweep = {"base": {"start": "0.7 V", "stop": "0.8 V", "points": 5}, "collector": ["1 V", "1.3 V"]}
+    sweep = {
+        "base": {"start": "0.7 V", "stop": "0.8 V", "points": 5},
+        "collector": ["1 V", "1.3 V"],
+    }
     (tmp_path / "r.yaml").write_text(yaml.safe_dump(recipe([{"sweep": sweep}], ["25 C"])), "utf-8")
     simulated = hbtlab_station("sige-hs", wired)
     set_output, simulated.bench.set_output = simulated.bench.set_output, kill_at_bias
