@@ -6,6 +6,7 @@ It fits Lee's Table II circuit with noise, and the measured transistors where th
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def timed(records: Sequence[Record], method: str) -> tuple[float, float]:
         extraction = Extraction(methods=[method])
         start = time.process_time()
         for record in records:
-            extraction.add(record)
+            extraction.add(replace(record))  # A copy, since a record's fit is kept.
         results = extraction.findings().results
         seconds.append(time.process_time() - start)
     return min(seconds), next(e.value for e in results if e.quantity == "ss_rms")

@@ -8,6 +8,7 @@ import pytest
 from hbtlab.circuit import Circuit
 from hbtlab.data.record import Drive, Target, Trace
 from hbtlab.data.sources import read_file
+from hbtlab.extraction.two_port import s_of, y_of
 from hbtlab.models.small_signal import ELEMENTS, s_parameters
 from support import MEASURED, lee, needs_ngspice, needs_shared
 
@@ -100,6 +101,12 @@ class TestTableII:
         assert "ss_rbp" not in estimates
         assert "ss_rcc" in estimates
         assert np.mean(covered(estimates)) > 0.6
+
+    def test_pads_that_the_model_cannot_describe_are_de_embedded_instead(self):
+        leaky = [replace(r, s=s_of(y_of(r.s) + 2e-3 * np.eye(2))) for r in measured(noise=1e-4)]
+        rcc = found(leaky)["ss_rcc"]
+        assert rcc.value == pytest.approx(219, rel=0.01)
+        assert "without a pad model" in rcc.basis
 
     def test_elements_that_the_circuit_lacks_widen_the_intervals(self):
         estimates = found(without_pads(extra="ro ci ei 5k\ncsub ci sub 20f\nrsub sub e 500\n"))
