@@ -6,6 +6,7 @@ from typing import TypedDict
 
 from hbtlab.core import units
 from hbtlab.core.errors import InputError, quoted
+from hbtlab.core.spread import Spread, in_turn
 from hbtlab.data.hints import Hints
 from hbtlab.data.record import Target
 from hbtlab.data.sources import Source, load
@@ -26,14 +27,16 @@ class Reading(TypedDict, total=False):
     columns: Mapping[str, str] | None  # Such as {"I1": "ib", "Icoll": "ic (mA)"}.
 
 
-def read_sources(paths: Iterable[str | Path], reading: Reading) -> tuple[list[Source], list[str]]:
+def read_sources(
+    paths: Iterable[str | Path], reading: Reading, spread: Spread = in_turn
+) -> tuple[list[Source], list[str]]:
     """The records of each device, and a warning for each file that was left out."""
     if unknown := reading.keys() - Reading.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     named = {target: reading.get(f"{target}_dummy") for target in Target}
     dummies = {target: Path(str(path)) for target, path in named.items() if path}
     hints = Hints(_kelvins(reading.get("temperature")), dict(reading.get("columns") or {}))
-    return load(map(Path, paths), dummies=dummies, hints=hints)
+    return load(map(Path, paths), dummies=dummies, hints=hints, spread=spread)
 
 
 def _kelvins(given: str | float | None) -> float | None:

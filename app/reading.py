@@ -1,23 +1,30 @@
 """Extraction from stored runs and from files, at once or sweep by sweep."""
 
+import logging
 import time
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Unpack
+from typing import Self, Unpack
 
 from hbtlab.core import units
 from hbtlab.core.errors import InputError, quoted
 from hbtlab.data.record import Record, Target
 from hbtlab.data.sources import Source
 from hbtlab.extraction.estimate import Findings
+from hbtlab.extraction.inputs import Input
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given, find_methods
 from hbtlab.given import Stated, parse_inputs
 from hbtlab.loading import Reading, read_sources
 from hbtlab.result import Result
 from hbtlab.sequences.events import Listener, Measured, Progress
+from hbtlab.workers import Workers
 
 _SENSITIVITIES = (-5e-3, -0.2e-3)  # V/K: no junction lies outside.
+
+log = logging.getLogger(__name__)
 
 
 def extract(
@@ -25,14 +32,22 @@ def extract(
     methods: Iterable[str] = (),
     dvbe_dt: str | float | None = None,
     given: Mapping[str, Stated] | None = None,
+    jobs: int | None = 1,
+    executor: Executor | None = None,
+    progress: bool = False,
     **reading: Unpack[Reading],
 ) -> Result:
     """Every method that the data allow, or those in `methods`, on runs, files or folders.
 
     `dvbe_dt` ("-1.2 mV/K", or a number in V/K) gives Rth from a single chuck temperature.
     `given` holds inputs that the data lack, such as {"re": "2.4 ohm +- 5 %", "msf": (1.02, 0.01)}.
+    Many devices are shared among the `executor`'s workers, or among `jobs` new processes: with
+    None, as many as there are cores, where that pays. `progress` shows a bar on standard error.
     """
-    return replay(*paths, methods=methods, dvbe_dt=dvbe_dt, given=given, **reading)
+    request = _Request.of(methods, dvbe_dt, given)
+    with Workers(executor, jobs, progress) as spread:
+        sources, warnings = read_sources(paths, reading, spread)
+        return _result(sources, spread(request.findings, sources, "Extracting"), warnings)
 
 
 def replay(
@@ -45,27 +60,59 @@ def replay(
     **reading: Unpack[Reading],
 ) -> Result:
     """Like `extract`, and `listener` hears of each sweep as in a run, `pause` seconds apart."""
-    names = [
-        method.name for method in find_methods([methods] if isinstance(methods, str) else methods)
-    ]
-    sensitivity = None if dvbe_dt is None else _sensitivity(dvbe_dt)
-    inputs = parse_inputs(given or {})
+    request = _Request.of(methods, dvbe_dt, given)
     sources, warnings = read_sources(paths, reading)
-    done = Findings()
+    done: list[Findings | str] = []
     for source in sources:
-        extraction = Extraction(Given(source.accuracy, sensitivity, inputs), names)
+        extraction, before = request.extraction(source), _joined(done)
         for record in _in_order(source):
             extraction.add(record)
             if listener:
                 listener(_progress(source, record))
-                listener(Measured(record, _joined(done, extraction.findings())))
+                listener(Measured(record, _joined([before, extraction.findings()])))
                 time.sleep(pause)
-        done = _joined(done, extraction.findings())
+        done.append(extraction.findings())
+    return _result(sources, done, warnings)
+
+
+@dataclass(frozen=True)
+class _Request:
+    methods: list[str]
+    sensitivity: float | None
+    inputs: dict[str, Input]
+
+    @classmethod
+    def of(
+        cls, methods: Iterable[str], dvbe_dt: str | float | None, given: Mapping[str, Stated] | None
+    ) -> Self:
+        found = find_methods([methods] if isinstance(methods, str) else methods)
+        sensitivity = None if dvbe_dt is None else _sensitivity(dvbe_dt)
+        return cls([method.name for method in found], sensitivity, parse_inputs(given or {}))
+
+    def extraction(self, source: Source) -> Extraction:
+        return Extraction(Given(source.accuracy, self.sensitivity, self.inputs), self.methods)
+
+    def findings(self, source: Source) -> Findings | str:
+        """Or a warning: one device's data must not cost the results of all others."""
+        try:
+            extraction = self.extraction(source)
+            for record in _in_order(source):
+                extraction.add(record)
+            return extraction.findings()
+        except Exception as error:
+            log.debug("%s failed", source.name, exc_info=True)
+            return f"{source.name}: extraction failed on these data ({error!r})."
+
+
+def _result(sources: list[Source], findings: list[Findings | str], warnings: list[str]) -> Result:
+    done, failures = _joined(findings), [text for text in findings if isinstance(text, str)]
+    if len(failures) == len(findings):
+        raise InputError(failures[0])
     return Result(
         done.results,
         done.skipped,
         done.advice,
-        warnings + [warning for source in sources for warning in source.warnings],
+        warnings + [warning for source in sources for warning in source.warnings] + failures,
         points=sum(record.size for source in sources for record in source.records),
         station_seconds=sum((source.station_seconds or 0.0 for source in sources), 0.0),
     )
@@ -95,6 +142,10 @@ def _progress(source: Source, record: Record) -> Progress:
     return Progress(record.label, elapsed, remaining, record.temperature, record.chuck_reading)
 
 
-def _joined(first: Findings, second: Findings) -> Findings:
-    advice = list(dict.fromkeys(first.advice + second.advice))
-    return Findings(first.results + second.results, first.skipped + second.skipped, advice)
+def _joined(answers: Iterable[Findings | str]) -> Findings:
+    parts = [part for part in answers if isinstance(part, Findings)]
+    return Findings(
+        [estimate for part in parts for estimate in part.results],
+        [skipped for part in parts for skipped in part.skipped],
+        list(dict.fromkeys(advice for part in parts for advice in part.advice)),
+    )

@@ -1,95 +1,145 @@
 """The columns of a CSV file by their names, in SI units. docs/files.md lists them."""
 
+import os
 import re
 
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.core.arrays import Floats
+from hbtlab.core.arrays import Floats, Mask
 from hbtlab.core.errors import quoted
-from hbtlab.data.record import TERMINALS
+from hbtlab.data.column_names import (
+    BIAS,
+    DIFFERENCES,
+    JUNCTIONS,
+    KELVIN,
+    PORTS,
+    S_PARTS,
+    SECONDARY,
+    TEXT,
+    ColumnMap,
+    Meaning,
+    kind_of,
+)
+from hbtlab.data.record import at_compliance
+from hbtlab.data.statements import temperature_in
 from hbtlab.data.table import Table
 from hbtlab.data.temperatures import HOTTEST
+from hbtlab.data.traces import against_ground
 
-BIAS = [kind + terminal[0] for kind in "vi" for terminal in TERMINALS]
-S_PARTS = [f"s{row}{column}_{part}" for row in "12" for column in "12" for part in ("re", "im")]
-KELVIN = ("i_force", "v_sense")
-SITE = ("device", "structure", "die", "wafer", "lot")
-_TEXT = ("sweep", "forced", "status", *SITE)
-# Used where the terminal's own voltage is absent: its name, the other terminal's, and the sign.
-_DIFFERENCES = {
-    "vbe": ("vb", "ve", 1),
-    "vce": ("vc", "ve", 1),
-    "vcb": ("vc", "vb", 1),
-    "vbc": ("vc", "vb", -1),
-    "vse": ("vs", "ve", 1),
-    "vsc": ("vs", "vc", 1),
-    "vcs": ("vs", "vc", -1),
-}
-_NAMES = {name.replace("_", ""): name for name in (*BIAS, *S_PARTS, *KELVIN, *_TEXT, *_DIFFERENCES)}
-_NAMES |= {kind + terminal: kind + terminal[0] for kind in "vi" for terminal in (*TERMINALS, "sub")}
-_NAMES |= {"freq": "freq", "frequency": "freq", "temp": "temp", "temperature": "temp"}
-_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(°?[^\W\d_]+))")
-
-
-def split_name(header: str) -> tuple[str | None, str]:
-    """The column and the unit: "Ic (mA)" and "ic_mA" give ("ic", "mA")."""
-    readings = [(header, "")]
-    if len(header) < 80 and (match := _WITH_UNIT.fullmatch(header.strip())):
-        readings.append((match[1], (match[2] or match[3] or "").strip()))
-    for name, unit in readings:
-        plain = re.sub(r"[\s_-]+", "", name.lower())
-        if plain in ("tempc", "tempk"):
-            return "temp", unit or plain[-1]
-        if plain == "t" and _is_unit(unit, units.TEMPERATURE):
-            return "temp", unit
-        # In brackets stands a unit, right or wrong. "ic_fit" is another column.
-        if (known := _NAMES.get(plain)) and (
-            not unit or header.rstrip()[-1] in ")]" or _is_unit(unit, _kind(known))
-        ):
-            return known, unit
-    return None, ""
-
-
-def _kind(name: str) -> str | None:
-    return {"v": "V", "i": "A", "t": units.TEMPERATURE}.get(
-        name[0], "Hz" * (name == "freq") or None
-    )
-
-
-def _is_unit(written: str, kind: str | None) -> bool:
-    try:
-        return kind is not None and units.convert(1.0, written, kind) is not None
-    except ValueError:
-        return False
+_GAIN = 5.0  # No other terminal's current is that much smaller than the collector's.
+_SOURCES = (*BIAS, *DIFFERENCES)
 
 
 class Columns:
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, names: ColumnMap) -> None:
+        self.table, self._names = table, names
         self.numbers: dict[str, Floats] = {}
         self.text: dict[str, list[str]] = {}
         self.doubts = list(table.doubts)
-        for column, header in enumerate(table.names):
-            name, unit = split_name(header)
+        self._ports: dict[str, str] = {}
+        for column, meaning in self._meanings():
+            name = str(meaning.name)
             if name in self.numbers or name in self.text:
                 raise table.error(None, f"there are two columns for {name}.")
-            if name in _TEXT:
+            if name in (*TEXT, "between"):
                 self.text[name] = table.columns[column]
-            elif name:
-                unit = unit or table.units[column]
-                self.numbers[name] = self._in_si(table.numbers(column), name, unit)
-        self._add_differences()
+            else:
+                values = meaning.sign * table.numbers(column)
+                self.numbers[name] = self._in_si(values, name, meaning.unit or table.units[column])
+        self._name_ports()
+        self.differences = [name for name in DIFFERENCES if name in self.numbers]
+        self.limited = self._limited()
+        self.numbers = against_ground(self.numbers)
+        if sources := [name for name in map(self.named, table.forced) if name in _SOURCES]:
+            self.text.setdefault("forced", [" ".join(sources)] * len(table.lines))
+        self._take_remarked_temperature()
         self._check_presence()
         self._check_signs()
         self._mention_strays()
+
+    def named(self, header: str) -> str:
+        name = self._names(header).name or header
+        return self._ports.get(name, name)
+
+    @property
+    def capacitances(self) -> list[str]:
+        return [name for name in (*JUNCTIONS, "capacitance") if name in self.numbers]
+
+    @property
+    def is_side_table(self) -> bool:
+        """It lists Touchstone files, and the bias of each."""
+        name = self.text.get("file", [""])[0]
+        if not name or "s11_re" in self.numbers:
+            return False
+        beside = (self.table.path.parent / f"{name}{suffix}" for suffix in (".s2p", ".S2P", ".ts"))
+        return name.lower().endswith((".s2p", ".ts")) or any(map(os.path.isfile, beside))
+
+    def _meanings(self) -> list[tuple[int, Meaning]]:
+        """Of the columns that count. One that the user has named goes before one of that name."""
+        meanings = [(n, m) for n, m in enumerate(map(self._names, self.table.names)) if m.name]
+        mapped = {meaning.name for _, meaning in meanings if meaning.mapped}
+        present = {meaning.name for _, meaning in meanings}
+        unused: set[str] = set()
+        if {"ib", "ic"} <= present or present & {*S_PARTS, *KELVIN}:
+            unused |= set(SECONDARY) - set(PORTS)
+        if (len(present & set(_SOURCES)) > 2 and "ic" in present) or present & set(KELVIN):
+            unused |= set(PORTS)
+        return [(n, m) for n, m in meanings if m.mapped or m.name not in {*mapped, *unused}]
+
+    def _name_ports(self) -> None:
+        """V1, I1, V2 and I2. A two-port's base is port 1; without S-parameters the gain tells."""
+        ports = [name for name in PORTS if name in self.numbers]
+        if not ports:
+            return
+        order = "bc" if "s11_re" in self.numbers else ""
+        if not order and {"i1", "i2"} <= set(ports):
+            one, two = (np.abs(self.numbers[name]) for name in ("i1", "i2"))
+            first, second = (
+                ((b > _GAIN * a) & (b > 1e-6)).sum() for a, b in ((one, two), (two, one))
+            )
+            order = "bc" if first > 2 * second else "cb" if second > 2 * first else ""
+        if order and ports[-1][1] in "12":
+            self._ports = {name: name[0] + order[int(name[1]) - 1] for name in ports}
+        if self._ports and not self.numbers.keys() & self._ports.values():
+            self.numbers = {self._ports.get(name, name): v for name, v in self.numbers.items()}
+            self.doubts.append(
+                f"channel {order.index('b') + 1} was taken as the base, and {order.index('c') + 1} "
+                "as the collector. --column settles it."
+            )
+        elif len(self.numbers.keys() & _SOURCES) > 2:
+            self._ports = {}
+            self.numbers = {name: v for name, v in self.numbers.items() if name not in ports}
+        else:
+            raise self.table.error(
+                None,
+                f"cannot tell which terminals {', '.join(ports).upper()} belong to. "
+                'Add --column "SMU1=base" or --column "I1=ib", and so on.',
+            )
+
+    def _limited(self) -> Mask:
+        """The rows in compliance, where an instrument's setup gives the limits."""
+        limited = np.zeros(len(self.table.lines), dtype=bool)
+        for header, limit in self.table.limits.items():
+            if (name := self.named(header)) in self.numbers and abs(limit) > 0:
+                limited |= at_compliance(self.numbers[name], abs(limit))
+        return limited
+
+    def _take_remarked_temperature(self) -> None:
+        """A title or a comment such as "T = 27 C" holds for the rows below it."""
+        remarks = () if "temp" in self.numbers else self.table.remarks
+        if stated := [(line, k) for line, text in remarks if (k := temperature_in(text))]:
+            lines, kelvins = zip(*stated, strict=True)
+            above = np.searchsorted(lines, self.table.lines)
+            if above.all():
+                self.numbers["temp"] = np.array(kelvins)[above - 1]
 
     @property
     def of_kelvin_structures(self) -> bool:
         return all(name in self.numbers for name in KELVIN) and not self.numbers.keys() & BIAS
 
     def _in_si(self, values: Floats, name: str, unit: str) -> Floats:
-        kind = _kind(name)
+        kind = kind_of(name)
         if name == "temp" and not unit:
             raise self.table.error(None, "the temperature has no unit. Call it temp_c or temp_k.")
         try:
@@ -109,20 +159,15 @@ class Columns:
             raise self.table.error(int(impossible.argmax()), cause)
         return kelvin.round(9)
 
-    def _add_differences(self) -> None:
-        for name, (own, other, sign) in _DIFFERENCES.items():
-            difference = self.numbers.pop(name, None)
-            if difference is not None and own not in self.numbers:
-                reference = np.nan_to_num(self.numbers.get(other, 0.0))
-                self.numbers[own] = reference + sign * difference
-
     def _check_presence(self) -> None:
         present = [name in self.numbers for name in ("freq", *S_PARTS)]
-        if any(present) and not all(present):
+        if any(present) and not all(present) and not self.capacitances:
             missing = ("freq", *S_PARTS)[present.index(False)]
             raise self.table.error(None, f"S-parameters need the column {missing} too.")
         unused = ("temp",) if self.of_kelvin_structures else ("temp", *KELVIN)
         filled = [np.isfinite(v).any() for name, v in self.numbers.items() if name not in unused]
+        if self.is_side_table:
+            return
         if not any(filled) and len(lone := self.numbers.keys() & KELVIN) == 1:
             raise self.table.error(None, f"Kelvin structures need {min({*KELVIN} - lone)} too.")
         if not any(filled):
@@ -150,7 +195,7 @@ class Columns:
         """A misspelt column would pass for a grounded terminal or a missing temperature."""
         for header in self.table.names:
             match = re.match(r"[vi][\s_(]*[bces]|te?mp|t$|t_?(chuck|amb)|chuck", header.lower())
-            if match and split_name(header)[0] is None:
+            if match and self._names(header) == Meaning(None):
                 meant = match[0][0] + match[0][-1] if match[0][0] in "vi" else "temp"
                 if meant not in self.numbers:
                     hint = "temp_c or temp_k" if meant == "temp" else meant

@@ -1,4 +1,4 @@
-"""Reads sweeps from CSV."""
+"""Reads sweeps from a table: a CSV file, a worksheet or an instrument's list."""
 
 import re
 from collections.abc import Iterator
@@ -9,15 +9,21 @@ import numpy as np
 
 from hbtlab.core.arrays import Complexes, Floats, Ints
 from hbtlab.core.errors import InputError, quoted
-from hbtlab.data.csv_columns import BIAS, KELVIN, S_PARTS, SITE, Columns, split_name
-from hbtlab.data.csv_geometry import geometry_notes, split_geometry_name
+from hbtlab.data.column_names import BIAS, DIFFERENCES, KELVIN, S_PARTS, SITE, ColumnMap
+from hbtlab.data.csv_capacitance import metered
+from hbtlab.data.csv_columns import Columns
+from hbtlab.data.csv_exported import split_exported
+from hbtlab.data.csv_geometry import emitter_notes, geometry_notes, split_geometry_name
 from hbtlab.data.curves import MAX_CURVES, frequency_grids, split_curves
 from hbtlab.data.dummies import dummies_apart
-from hbtlab.data.inference import infer_drives, is_leakage, with_drive
-from hbtlab.data.record import DOUBTS, TERMINALS, Drive, Record, Site, Status, Trace
-from hbtlab.data.table import read_table
+from hbtlab.data.inference import infer_drives
+from hbtlab.data.polarity import is_pnp
+from hbtlab.data.record import Drive, Record, Site, Status, Trace
+from hbtlab.data.table import Table, read_table
 from hbtlab.data.temperatures import set_points
+from hbtlab.data.traces import point_traces, traces
 
+LISTED = "listed"  # The key in the notes of a side table's row: the file that it describes.
 _STATUS_WORDS = {
     **dict.fromkeys(("", "n", "ok", "good", "normal", "valid", "w", "e"), Status.GOOD),
     **dict.fromkeys(("c", "compliance"), Status.COMPLIANCE),
@@ -25,38 +31,34 @@ _STATUS_WORDS = {
     **dict.fromkeys(("x", "oscillation"), Status.OSCILLATION),
     **dict.fromkeys(("v", "invalid", "overflow"), Status.INVALID),
 }
-_PNP_ON = 0.7  # V from base to collector, at which a grounded substrate draws current.
 
 
-def read_csv(text: str, path: Path) -> list[Record]:
+def find_table(text: str, path: Path, names: ColumnMap) -> Table | None:
     kelvin = re.search(r"(?i)\bi[ _-]?force", text[:100_000])
+    return read_table(
+        text, path, lambda name: bool(names(name).name or (kelvin and split_geometry_name(name)[0]))
+    )
 
-    def is_column(name: str) -> bool:
-        return bool(split_name(name)[0] or (kelvin and split_geometry_name(name)[0]))
 
-    table = read_table(text, path, is_column)
-    if table is None:
-        raise InputError(
-            f"{path}, line 1: found no header row. It names the columns, "
-            "such as temp_c, vb, vc, ib, ic."
-        )
-    columns = Columns(table)
-    sheet = _Sheet(columns)
+def records_of(table: Table, names: ColumnMap) -> list[Record]:
+    restored, rest = split_exported(table)
+    if rest is None:
+        return restored
+    sheet = _Sheet(Columns(rest, names))
     records = []
-    for record in sheet.kelvin_records() if columns.of_kelvin_structures else sheet.records():
+    for record in sheet.records():
         records.append(record)
         if len(records) > MAX_CURVES:
             raise InputError(
-                f"{path}: its rows make more than {MAX_CURVES} curves. "
+                f"{table.path}: its rows make more than {MAX_CURVES} curves. "
                 "Keep the rows in the order in which they were measured."
             )
-    notes = {DOUBTS: sheet.doubts} if sheet.doubts else {}
-    return [replace(record, notes={**record.notes, **notes}) for record in infer_drives(records)]
+    return restored + [record.doubting(*sheet.doubts) for record in infer_drives(records)]
 
 
 class _Sheet:
     def __init__(self, columns: Columns) -> None:
-        self.table, self.doubts = columns.table, columns.doubts
+        self.columns, self.table, self.doubts = columns, columns.table, columns.doubts
         self.numbers, self.text = columns.numbers, columns.text
         self.blank = np.full(len(self.table.lines), np.nan)
         self.readings = self.numbers.get("temp", self.blank)
@@ -65,55 +67,103 @@ class _Sheet:
         self.set_points[known] = set_points(self.readings[known])
         self.frequency = self.numbers.get("freq", self.blank)
         # Only dummies may go without: they are measured once for all temperatures.
-        if known.any() and (missing := ~known & ~(self.frequency > 0)).any():
+        missing = ~known & ~(self.frequency > 0)
+        if known.any() and missing.any() and not columns.is_side_table:
             raise self.table.error(int(missing.argmax()), "the temperature is missing.")
         self.status = self._status() if "status" in self.text else None
+        if columns.limited.any():
+            self.status = columns.limited * Status.COMPLIANCE | (
+                0 if self.status is None else self.status
+            )
+        self.notes = (
+            geometry_notes(self.table)
+            if columns.of_kelvin_structures
+            else emitter_notes(self.table, self.doubts)
+        )
 
     def _cell(self, name: str, row: int) -> str:
         return self.text[name][row] if name in self.text else ""
 
     def records(self) -> Iterator[Record]:
-        for rows in self._groups():
-            forced = self._forced(rows[0])
-            if self.frequency[rows[0]] > 0:
-                for grid in frequency_grids(self.frequency, rows):
-                    yield from self._rf_records(grid, forced)
-            else:
-                bias = {name: self.numbers[name][rows] for name in BIAS if name in self.numbers}
-                points = np.arange(len(rows))
-                for curve in split_curves(_sources(bias, forced), points, regroup=True):
-                    yield self._record(rows[curve, None], _take(bias, curve), forced)
+        if self.columns.is_side_table:
+            return map(self._listed, range(len(self.blank)))
+        return self._kelvin_records() if self.columns.of_kelvin_structures else self._curves()
 
-    def kelvin_records(self) -> Iterator[Record]:
+    def _curves(self) -> Iterator[Record]:
+        groups = list(self._groups())
+        pnp = self._turn_pnps(groups)
+        for rows in groups:
+            forced = self._forced(rows[0])
+            if self.frequency[rows[0]] > 0 and not self.columns.capacitances:
+                grids = frequency_grids(self.frequency, rows)
+                records = (record for grid in grids for record in self._rf_records(grid, forced))
+            else:
+                records = (record for record in self._dc_records(rows, forced))
+            yield from map(Record.mirrored, records) if self._site(rows[0]) in pnp else records
+
+    def _turn_pnps(self, groups: list[Ints]) -> set[Site]:
+        """Gives the rows of each pnp an npn's signs, which the rules for curves expect."""
+        sites: dict[Site, list[Ints]] = {}
+        for rows in groups:
+            sites.setdefault(self._site(rows[0]), []).append(rows)
+        pnp = {site for site, own in sites.items() if is_pnp(map(self._bias, own))}
+        for rows in (rows for site in pnp for rows in sites[site]):
+            for name, values in self._bias(rows).items():
+                self.numbers[name][rows] = 0.0 - values
+        return pnp
+
+    def _bias(self, rows: Ints) -> dict[str, Floats]:
+        return {name: self.numbers[name][rows] for name in BIAS if name in self.numbers}
+
+    def _dc_records(self, rows: Ints, forced: set[str]) -> Iterator[Record]:
+        bias, meters = self._bias(rows), self.columns.capacitances
+        if meters and not forced:
+            forced = {name for name in bias if name[0] == "v"}
+        for curve in split_curves(_sources(bias, forced), np.arange(len(rows)), regroup=not meters):
+            record = self._record(rows[curve, None], _take(bias, curve), forced)
+            if not meters:
+                yield record
+            for cv in metered(self.columns, rows[curve]):
+                yield replace(record, cv=cv)
+
+    def _listed(self, row: int) -> Record:
+        rows = np.array([row])
+        bias = _take(self._bias(rows), np.array([0]))
+        status = None if self.status is None else self.status[rows]
+        record = self._record(rows[:, None], {}, set())
+        terminals = point_traces(bias, self._forced(row), status)
+        notes = {**record.notes, LISTED: self._cell("file", row)}
+        return replace(record, terminals=terminals, notes=notes)
+
+    def _kelvin_records(self) -> Iterator[Record]:
         """With the terminals that a run uses: the base forces, and the collector senses."""
-        notes = geometry_notes(self.table)
-        for group in self._groups():
-            structures: dict[int, list[int]] = {}
-            for row in group.tolist():
-                structures.setdefault(id(notes[row]), []).append(row)
-            for rows in map(np.array, structures.values()):
-                current, voltage = (self.numbers[name][rows] for name in KELVIN)
-                status = None if self.status is None else self.status[rows]
-                terminals = {
-                    "base": Trace(Drive.CURRENT, current, status=status),
-                    "collector": Trace(Drive.OPEN, voltage=voltage),
-                }
-                record = self._record(rows[:, None], {}, set())
-                yield replace(record, terminals=terminals, notes=notes[rows[0]])
+        for rows in self._groups():
+            current, voltage = (self.numbers[name][rows] for name in KELVIN)
+            status = None if self.status is None else self.status[rows]
+            terminals = {
+                "base": Trace(Drive.CURRENT, current, status=status),
+                "collector": Trace(Drive.OPEN, voltage=voltage),
+            }
+            yield replace(self._record(rows[:, None], {}, set()), terminals=terminals)
 
     def _groups(self) -> Iterator[Ints]:
-        """Rows that agree in labels, temperature and in having a frequency."""
+        """Rows that agree in labels, notes, temperature and in having a frequency."""
         groups: dict[tuple[object, ...], list[int]] = {}
-        labels = [self.text[name] for name in SITE if name in self.text]
+        labels = [self.text[name] for name in (*SITE, "between") if name in self.text]
         labels += [
             list(map(str.lower, self.text[name]))
             for name in ("sweep", "forced")
             if name in self.text
         ]
-        keys = np.nan_to_num(self.set_points).tolist(), (self.frequency > 0).tolist(), *labels
-        for row, key in enumerate(zip(*keys, strict=True)):
+        # A capacitance meter holds its frequency during a sweep.
+        frequency = self.frequency if self.columns.capacitances else self.frequency > 0
+        numbers = (np.nan_to_num(values).tolist() for values in (self.set_points, frequency))
+        for row, key in enumerate(zip(*numbers, map(id, self.notes), *labels, strict=True)):
             groups.setdefault(key, []).append(row)
         return (np.array(rows) for rows in groups.values())
+
+    def _site(self, row: int) -> Site:
+        return Site(*(self._cell(name, row) or None for name in SITE))
 
     def _rf_records(self, grid: Ints, forced: set[str]) -> Iterator[Record]:
         bias = {name: _per_point(self.numbers.get(name, self.blank)[grid]) for name in BIAS}
@@ -129,24 +179,24 @@ class _Sheet:
     def _record(self, grid: Ints, bias: dict[str, Floats], forced: set[str]) -> Record:
         first = int(grid.min())
         status = None if self.status is None else np.bitwise_or.reduce(self.status[grid], axis=1)
-        traces = {t: _trace(t[0], bias, forced, status) for t in TERMINALS}
         label = self._cell("sweep", first) or f"line {self.table.lines[first]}"
         temperature, reading = self.set_points[first], np.median(self.readings[grid])
         return Record(
-            {terminal: trace for terminal, trace in traces.items() if trace},
+            traces(bias, forced, status),
             temperature=float(temperature) if temperature > 0 else None,
             chuck_reading=float(reading) if np.ptp(self.readings[grid]) > 0 else None,
-            site=Site(*(self._cell(name, first) or None for name in SITE)),
+            site=self._site(first),
+            notes=self.notes[first],
             label=f"{self.table.path.name}, {label}",
         )
 
     def _forced(self, row: int) -> set[str]:
         names = set()
         for word in re.findall(r"\w+", self._cell("forced", row)):
-            name = split_name(word)[0] or word
+            name = self.columns.named(word)
             if name in ("freq", "temp"):
                 continue
-            name = {"vbe": "vb", "vce": "vc", "vcb": "vc", "vbc": "vc"}.get(name, name)
+            name = DIFFERENCES[name][0] if name in DIFFERENCES else name
             if name not in BIAS:
                 raise self.table.error(
                     row, f"forced names {quoted(word)}, which is none of {', '.join(BIAS)}."
@@ -190,38 +240,3 @@ def _sources(bias: dict[str, Floats], forced: set[str]) -> dict[str, Floats]:
         for name in filled
         if name in forced or (name[1] not in said and ("v" + name[1] in filled or name == "ib"))
     }
-
-
-def _trace(
-    letter: str, bias: dict[str, Floats], forced: set[str], status: Ints | None
-) -> Trace | None:
-    voltage, current = bias.get("v" + letter), bias.get("i" + letter)
-    trace = Trace(Drive.UNKNOWN, None, voltage, current, status)
-    if current is not None and "i" + letter in forced:
-        return with_drive(trace, Drive.CURRENT)
-    if voltage is not None:
-        return with_drive(trace, Drive.VOLTAGE) if "v" + letter in forced else trace
-    if current is None:
-        return None
-    if "v" + letter in forced:
-        return replace(trace, drive=Drive.GROUND)
-    if _is_open(letter, bias):
-        return Trace(Drive.OPEN, status=status)
-    if letter == "b" and np.nanmax(current) > 0 and not _is_common_base(bias):
-        return trace  # Nothing flows into a grounded base, so its voltage just was not kept.
-    return replace(trace, drive=Drive.GROUND)
-
-
-def _is_common_base(bias: dict[str, Floats]) -> bool:
-    return any(np.nanmin(bias[name]) < -0.1 for name in ("ve", "vc", "vs") if name in bias)
-
-
-def _is_open(letter: str, bias: dict[str, Floats]) -> bool:
-    """A current of zeros, or of noise where a grounded terminal would have carried one."""
-    own = np.nan_to_num(bias["i" + letter])
-    if not own.any():
-        return True
-    largest = np.nan_to_num(np.abs([i for name, i in bias.items() if name[0] == "i"])).max(axis=0)
-    vbc = np.nan_to_num(bias.get("vb", 0.0)) - np.nan_to_num(bias.get("vc", 0.0))
-    conducts = np.max(vbc) > _PNP_ON if letter == "s" else letter != "b"
-    return bool(conducts and largest.max() > 1e-5 and is_leakage(own, largest))

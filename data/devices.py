@@ -10,7 +10,10 @@ import numpy as np
 
 from hbtlab.core import units
 from hbtlab.data.dummies import named_ones_first
+from hbtlab.data.geometry import Emitter, emitter_of
 from hbtlab.data.inference import infer_drives
+from hbtlab.data.mdm_values import REMARKED_EMITTER
+from hbtlab.data.polarity import polarity_of, with_polarity
 from hbtlab.data.record import Record, Site, Target
 from hbtlab.data.temperatures import set_points, stated_in, without_temperature
 
@@ -41,7 +44,7 @@ def _dated(records: list[Record], path: Path, given: float | None) -> list[Recor
     """A file without a temperature takes the `given` one, or else one that its path states."""
     if any(record.temperature is not None for record in records):
         return records
-    names = map(stated_in, (path.stem, *reversed(path.parent.parts[-_LEVELS:])))
+    names = map(stated_in, (_stem(path), *reversed(path.parent.parts[-_LEVELS:])))
     named = next((found[0] for found in names if len(found) == 1 and 200 < found[0] < 600), None)
     records = [replace(record, temperature=given or named) for record in records]
     if named is None or (given and abs(given - named) < 1):
@@ -53,6 +56,11 @@ def _dated(records: list[Record], path: Path, given: float | None) -> list[Recor
         else f"no temperature is given, so {shown} was taken from the path."
     )
     return [record.doubting(doubt) for record in records]
+
+
+def _stem(path: Path) -> str:
+    """That of a worksheet, "book.xlsx [27C]", keeps the sheet's name."""
+    return re.sub(r"\.\w+(?= \[.*\]$|$)", "", path.name)
 
 
 def _family(folder: Path, files: Files) -> Path:
@@ -77,7 +85,37 @@ def labelled(name: str, files: Files) -> tuple[list[Record], list[str]]:
         )
         files = _kept_apart(files, clashes)
     records = named_ones_first([record for members in files.values() for record in members])
-    return infer_drives(records), warnings
+    records = with_polarity(_own_leads(_sizes_apart(records)))
+    settled = infer_drives([record.as_npn() for record in records])
+    return [s.mirrored() if r.pnp else s for r, s in zip(records, settled, strict=True)], warnings
+
+
+def _own_leads(records: list[Record]) -> list[Record]:
+    """Where several structures have a short for the leads, each was reached by other probes."""
+    shorted = {r.site.structure for r in records if r.target is Target.SHORT and r.s is None}
+    return [replace(r, probing=r.site.structure) for r in records] if len(shorted) > 1 else records
+
+
+def _sizes_apart(records: list[Record]) -> list[Record]:
+    """Emitters of different sizes are different transistors. A dummy has none."""
+    sizes: dict[Site, set[Emitter]] = {}
+    for record in records:
+        if record.target is Target.DEVICE and (emitter := emitter_of(record)):
+            sizes.setdefault(record.site, set()).add(emitter)
+
+    def sized(record: Record) -> Record:
+        if record.target is not Target.DEVICE:
+            notes = {
+                k: v for k, v in record.notes.items() if k not in ("emitter", REMARKED_EMITTER)
+            }
+            return replace(record, notes=notes)
+        if len(sizes.get(record.site, ())) < 2 or not (e := emitter_of(record)):
+            return record
+        size = f"{e.fingers} x {1e6 * e.width:g} x {1e6 * e.length:g} um"
+        name = f"{record.site.structure or ''} {size}".strip()
+        return replace(record, site=replace(record.site, structure=name))
+
+    return [sized(record) for record in records]
 
 
 def _on_set_points(files: Files) -> Files:
@@ -117,16 +155,16 @@ def _completed(files: Files, name: str) -> Files:
 def _fingerprint(records: list[Record]) -> dict[object, float]:
     """ln IC at forward-active biases, which are rounded so that two files can share some."""
     found: dict[object, float] = {}
-    for record in records:
+    for record in map(Record.as_npn, records):
         if record.target is Target.DEVICE and record.temperature and not record.deembedded:
-            ic, ib = record.i("collector"), record.i("base")
+            ic, ib, emitter = record.i("collector"), record.i("base"), emitter_of(record)
             active = record.good & (ic > 1e-6) & (record.vce > 0.45) & (record.vcb > -0.4)
             active &= record.vcb < 0.6  # In avalanche, IB says little of IC.
             vce, level = np.round(record.vce[active] / 0.1), np.log(ic[active])
             biases = {"vbe": record.vbe / 4e-3, "ib": np.log(np.where(ib > 0, ib, np.nan)) / 0.1}
             for name, steps in biases.items():
                 for *bias, value in zip(vce, np.round(steps[active]), level, strict=True):
-                    found[record.site, record.temperature, name, *bias] = value
+                    found[record.site, emitter, record.temperature, name, *bias] = value
     return found
 
 
@@ -135,18 +173,26 @@ def _clashes(files: Files) -> list[tuple[Path, Path]]:
     if len(files) < 2:
         return []
     prints = {path: _fingerprint(records) for path, records in files.items()}
+    pnp = {path: {r.site for r in records if r.pnp} for path, records in files.items()}
+    anywhere = set().union(*pnp.values())
+    npn = {
+        path: {r.site for r in records if r.site in anywhere and polarity_of([r]) is False}
+        - pnp[path]
+        for path, records in files.items()
+    }
     clashes = []
-    for first, second in combinations(files, 2):
+    for first, second in combinations([p for p in files if prints[p] or pnp[p] or npn[p]], 2):
+        opposite = pnp[first] & npn[second] or npn[first] & pnp[second]
         shared = prints[first].keys() & prints[second].keys()
         gaps = [abs(prints[first][bias] - prints[second][bias]) for bias in shared]
-        if len(gaps) >= 4 and np.median(gaps) > np.log(_OTHER_DEVICE):
+        if opposite or (len(gaps) >= 4 and np.median(gaps) > np.log(_OTHER_DEVICE)):
             clashes.append((first, second))
     return clashes
 
 
 def _kept_apart(files: Files, clashes: list[tuple[Path, Path]]) -> Files:
     """Devices are named by the shortest start of the file names that parts all `clashes`."""
-    words = {path: re.split(r"[_\s]+", path.stem) for path in files}
+    words = {path: re.split(r"[_\s]+", _stem(path)) for path in files}
     names = {path: str(path) for path in files}
     for count in range(1, max(map(len, words.values())) + 1):
         if all(words[first][:count] != words[second][:count] for first, second in clashes):

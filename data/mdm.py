@@ -2,41 +2,46 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.errors import InputError, quoted
-from hbtlab.core.physics import Z0
-from hbtlab.data.mdm_syntax import Block, Damage, Header, Variable, number, parse
-from hbtlab.data.record import DOUBTS, TERMINALS, Drive, Record, Site, Status, Trace
-from hbtlab.data.temperatures import HOTTEST, from_bare_number
+from hbtlab.data import exported
+from hbtlab.data.column_names import BIAS, JUNCTIONS, ColumnMap, split_name
+from hbtlab.data.mdm_syntax import Block, Header, Variable, parse
+from hbtlab.data.mdm_values import bare, emitter_notes, site_in, temperature_of
+from hbtlab.data.record import TERMINALS, Drive, Metered, Record, Status, Trace, at_compliance
+from hbtlab.data.table import Damage
+from hbtlab.data.two_ports import as_s
 
 _LETTERS = {alias: name for name in TERMINALS for alias in (name, name[0], name[:3], name[:4])}
 _PORTS = {"p1": "base", "p2": "collector", "1": "base", "2": "collector"}
 _GROUND = ("ground", "gnd", "0")
 _MATRICES = ("S", "Y", "Z", "H")
-_SITE_KEYS = {
-    "structure": ("DEV_NAME", "TRAN", "DEVICE"),
-    "die": ("CHIP", "DIE"),
-    "wafer": ("WAFER",),
-    "lot": ("LOT",),
-}
-# Rows in compliance carry no flag, and their readings land just above or below the limit.
-_COMPLIANCE_SHARE = 0.995
 
 
-def read_mdm(text: str, path: Path) -> list[Record]:
+def read_mdm(text: str, path: Path, names: ColumnMap) -> list[Record]:
     """One record per curve. Frequency sweeps are joined along the next bias sweep."""
     try:
         header, blocks = parse(text)
-        comments = re.findall(r"(?im)^[ \t]*!.{0,200}temp.{0,200}", text[:20_000])
-        remarks = [*path.absolute().parts[-2:], *comments, header.values.get("REMARKS", "")]
+        comments = [c for c in header.comments if not exported.COMMENT.match(c)]
+        remarks = [c[:400] for c in comments if "temp" in c[:200].lower()]
+        remarks += [*path.absolute().parts[-2:], header.values.get("REMARKS", "")]
+        for variable in (*header.inputs, *header.outputs):
+            if (meaning := names(variable.name)).mapped and meaning.name in BIAS:
+                variable.nodes = meaning.name[1], "ground"
         file = _File(header, path, "\n".join(remarks))
-        return [file.record(curve) for curve in _curves(blocks, header)]
+        if len(comments) < len(header.comments):
+            try:
+                return file.restored(blocks)
+            except ValueError:
+                file.doubts.append(exported.DAMAGED)
+        return [record for curve in _curves(blocks, header) for record in file.records(curve)]
     except Damage as damage:
         raise InputError(f"{path}, {damage}") from None
 
@@ -99,11 +104,7 @@ class _File:
         for variable in header.outputs:
             if variable.kind in ("V", "I") and (terminal := _terminal(variable)):
                 self.meters.setdefault((terminal, variable.kind), variable)
-        labels = {
-            name: next(filter(None, map(header.values.get, keys)), None)
-            for name, keys in _SITE_KEYS.items()
-        }
-        self.site = Site(**labels)
+        self.site, self.notes = site_in(header.values), emitter_notes(header.values)
 
     def _add_source(self, variable: Variable) -> None:
         terminal = _terminal(variable)
@@ -118,23 +119,60 @@ class _File:
         if terminal:
             self.sources[terminal] = variable
 
-    def record(self, curve: Block) -> Record:
+    def restored(self, blocks: list[Block]) -> list[Record]:
+        """The sweeps of a file that hbtlab wrote: a block each, or one in all the blocks."""
+        matches = filter(None, map(exported.COMMENT.match, self.header.comments))
+        details: list[Any] = [exported.parse_details(match[1]) for match in matches]
+        if None in details:
+            raise ValueError
+        native = Record({}, temperature=self._temperature({}), site=self.site)
+        if "freq" not in blocks[0]:
+            return [
+                exported.restored(own, _scalars(block), native)
+                for own, block in zip(details, blocks, strict=True)
+            ]
+        curve = {name: np.stack([block.get(name, []) for block in blocks]) for name in blocks[0]}
+        columns = {name: values[:, 0] for name, values in _scalars(curve).items()}
+        (own,), (s, _) = details, self._s_parameters(curve)
+        if s is None:
+            raise ValueError
+        return [exported.restored(own, columns, native, curve["freq"][0], s)]
+
+    def records(self, curve: Block) -> list[Record]:
+        """One, unless the curve holds several capacitances."""
         frequency = next((curve[v.name][0] for v in self.header.inputs if v.kind == "F"), None)
         s, deembedded = (None, False) if frequency is None else self._s_parameters(curve)
-        traces = {terminal: self._trace(curve, terminal) for terminal in TERMINALS}
-        if s is None and not any(traces.values()):
+        traces = {t: trace for t in TERMINALS if (trace := self._trace(curve, t))}
+        if s is None and not traces:
             raise Damage(1, "the file holds no voltage, current or two-port data.")
-        temperature = self._temperature(curve)
-        return Record(
-            {terminal: trace for terminal, trace in traces.items() if trace},
-            temperature=temperature,
+        meters = [] if s is not None else list(self._metered(curve, frequency))
+        record = Record(
+            traces,
+            temperature=self._temperature(curve),
             site=self.site,
             frequency=None if s is None else frequency,
             s=s,
             deembedded=deembedded,
             label=self.path.name,
-            notes={DOUBTS: sorted(set(self.doubts))} if self.doubts else {},
-        )
+            notes=self.notes,
+        ).doubting(*sorted(set(self.doubts)))
+        return [replace(record, cv=cv) for cv in meters] or [record]
+
+    def _metered(self, curve: Block, frequency: Floats | None) -> Iterator[Metered]:
+        stated = bare(self.header.values.get("CV_FREQ", "")) or np.nan
+        outputs = [v for v in self.header.outputs if v.name in curve]
+        for variable in (v for v in outputs if v.kind == "C"):
+            high, low = (_LETTERS.get(node) for node in variable.nodes)
+            if not (high and low):
+                high, low = JUNCTIONS.get(split_name(variable.name)[0] or "", (None, None))
+            if not (high and low):
+                self.doubts.append(f"{quoted(variable.name)} lies between no two known terminals.")
+                continue
+            farads = curve[variable.name]
+            losses = (curve[v.name] for v in outputs if v.kind == "G" and v.nodes == variable.nodes)
+            siemens = next(losses, np.full_like(farads, np.nan))
+            for n, hertz in enumerate([stated] if frequency is None else frequency.tolist()):
+                yield Metered(high, low, hertz, farads[:, n], siemens[:, n])
 
     def _column(self, curve: Block, variable: Variable | None, depth: int = 0) -> Floats | None:
         """Against ground, or into the terminal."""
@@ -168,10 +206,10 @@ class _File:
         drive, limited = (
             (Drive.VOLTAGE, current) if source.kind == "V" else (Drive.CURRENT, voltage)
         )
-        status = None
-        if source.compliance and limited is not None:
-            hit = np.abs(limited) >= _COMPLIANCE_SHARE * source.compliance
-            status = hit * int(Status.COMPLIANCE)
+        flags = _scalars(curve).get(f"status_{terminal[0]}")
+        status = None if flags is None else exported.as_flags(flags[:, 0])
+        if source.compliance and limited is not None and flags is None:
+            status = at_compliance(limited, source.compliance) * int(Status.COMPLIANCE)
         return Trace(drive, self._column(curve, source), voltage, current, status)
 
     def _s_parameters(self, curve: Block) -> tuple[Complexes | None, bool]:
@@ -186,7 +224,11 @@ class _File:
                 self.doubts.append(f"{quoted(variable.name)} is not common-emitter and is unused.")
                 continue
             flat = np.stack([curve[f"r:{cell}"] + 1j * curve[f"i:{cell}"] for cell in cells], -1)
-            s = _as_s(flat.reshape(*flat.shape[:2], 2, 2), variable)
+            try:
+                s = as_s(flat.reshape(*flat.shape[:2], 2, 2), variable.kind)
+            except np.linalg.LinAlgError:
+                cause = f"{quoted(variable.name)} has no S-parameters."
+                raise Damage(variable.line, cause) from None
             swapped = ports == ["collector", "base"]
             return s[..., ::-1, ::-1] if swapped else s, _is_deembedded(variable.name)
         return None, False
@@ -195,49 +237,14 @@ class _File:
         swept = next((curve[n][0, 0] for n in ("temp", "temperature") if n in curve), None)
         values = self.header.values
         text = values.get("TEMP", values.get("TEMPERATURE", "")) if swept is None else f"{swept:g}"
-        if not text:
-            return None
-        certain = True
-        try:
-            if (bare := _bare(text)) is None:
-                kelvin = units.parse(text, units.TEMPERATURE)
-            else:
-                kelvin, certain = from_bare_number(
-                    bare, _bare(values.get("TNOM", "")), self.remarks
-                )
-        except ValueError:
-            kelvin = 0.0
-        if not 0 < kelvin <= HOTTEST:
-            self.doubts.append(f"TEMP {quoted(text)} is no temperature, and was not used.")
-            return None
-        if not certain:
-            unit = "K" if kelvin == bare else "C"
-            self.doubts.append(
-                f"TEMP {text} has no unit, and was taken as {text} {unit}. To be sure, write the "
-                f'unit into TEMP or into the name of the folder, as in "{text}{unit}".'
-            )
+        kelvin, doubt = temperature_of(text, values, self.remarks)
+        self.doubts += [doubt] * bool(doubt)
         return kelvin
 
 
-def _bare(text: str) -> float | None:
-    try:
-        return number(text)
-    except ValueError:
-        return None
-
-
-def _as_s(matrix: Complexes, variable: Variable) -> Complexes:
-    """All three say that one of voltage and current is the matrix times the other, per port."""
-    if variable.kind == "S":
-        return matrix
-    sign = np.array({"Z": (1, 1), "Y": (-1, -1), "H": (1, -1)}[variable.kind])
-    scale = Z0 ** (-sign / 2)
-    normalized, one = scale[:, None] * matrix * scale, np.eye(2)
-    try:
-        s: Complexes = sign[:, None] * np.linalg.solve(normalized + one, normalized - one)
-    except np.linalg.LinAlgError:
-        raise Damage(variable.line, f"{quoted(variable.name)} has no S-parameters.") from None
-    return s
+def _scalars(block: Block) -> Block:
+    """Computed outputs, such as flags, are stored as 1 x 1 matrices."""
+    return {name.removeprefix("r:").removesuffix("(1,1)"): v for name, v in block.items()}
 
 
 def _is_deembedded(name: str) -> bool:

@@ -4,21 +4,17 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
 from hbtlab.core.arrays import Floats
 from hbtlab.core.errors import quoted
-from hbtlab.data.table import readings
+from hbtlab.data.table import Damage, readings
 
 _SWEEP_TYPES = ("CON", "LIN", "LOG", "LIST", "SYNC", "LSYNC", "SEG")
 _USER_ORDER = 100  # USER_INPUTS count their own nesting from 1, outside of all others.
 _NO_NUMBER = re.compile(r"[-+]?(1\.#\w+|nan(\(\w+\))?|inf)", re.IGNORECASE)
-
-
-class Damage(Exception):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
 
 
 @dataclass
@@ -45,6 +41,7 @@ class Header:
     inputs: list[Variable] = field(default_factory=list)
     outputs: list[Variable] = field(default_factory=list)
     values: dict[str, str] = field(default_factory=dict)
+    comments: list[str] = field(default_factory=list)
 
 
 _Lines = Iterator[tuple[int, str]]
@@ -53,10 +50,13 @@ Block = dict[str, Floats]
 
 def parse(text: str) -> tuple[Header, list[Block]]:
     """The header, and each block's columns with every input among them."""
-    stripped = enumerate(map(str.strip, text.split("\n")), start=1)
+    rows = text.rstrip().split("\n")
+    stripped = enumerate(map(str.strip, rows), start=1)
     lines = ((number, line) for number, line in stripped if line and not line.startswith("!"))
-    last = text.rstrip().count("\n") + 1
+    last = len(rows)
     header = _read_header(lines, last)
+    top = takewhile(lambda line: line.upper() != "END_HEADER", map(str.strip, rows))
+    header.comments = [line for line in top if line.startswith("!")]
     blocks = list(_read_blocks(lines, header, last))
     expected = math.prod(v.points or 1 for v in header.inputs if v.order > 1)
     if len(blocks) < expected:

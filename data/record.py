@@ -3,7 +3,7 @@
 SI units, kelvin, and currents positive into the terminal.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntFlag, StrEnum
 from functools import cached_property
@@ -242,3 +242,25 @@ class Record:
 
     def as_npn(self) -> "Record":
         return self.mirrored() if self.pnp else self
+
+
+def concatenated(parts: Sequence[Record]) -> Record:
+    """The points of records that are alike in all else, as one sweep. No capacitances."""
+    terminals = {}
+    for name, trace in parts[0].terminals.items():
+        own = [part.terminals[name].arrays() for part in parts]
+        arrays: dict[str, Any] = {
+            key: np.concatenate(
+                [a.get(key, np.zeros(p.size, np.int64)) for a, p in zip(own, parts, strict=True)]
+            )
+            for key in set().union(*own)  # Flags may be there only where one is set.
+        }
+        terminals[name] = replace(trace, **arrays)
+    matrices = [part.s for part in parts if part.s is not None]
+    return replace(parts[0], terminals=terminals, s=np.concatenate(matrices) if matrices else None)
+
+
+def at_compliance(readings: Floats, limit: float) -> Mask:
+    """For files that flag nothing. Such readings land just above or below the limit."""
+    hit: Mask = np.abs(readings) >= 0.995 * limit
+    return hit

@@ -1,28 +1,25 @@
 """Turns runs, files and folders into the records of each device."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
 from hbtlab.core.document import Document
-from hbtlab.core.errors import InputError
-from hbtlab.core.text import MEGABYTE, read_text
+from hbtlab.core.errors import InputError, quoted
+from hbtlab.core.spread import Spread, in_turn
 from hbtlab.data import devices, store
 from hbtlab.data.accuracy import Accuracy
-from hbtlab.data.csv_file import read_csv
-from hbtlab.data.dummies import passive_standard, recognize
+from hbtlab.data.bias_points import joined, with_side_tables
+from hbtlab.data.column_names import ColumnMap
+from hbtlab.data.copies import gathered, without_copies
+from hbtlab.data.dummies import passive_standard
+from hbtlab.data.finding import find
 from hbtlab.data.hints import NO_HINTS, Hints
-from hbtlab.data.mdm import read_mdm
-from hbtlab.data.record import DOUBTS, Drive, Record, Site, Target
-
-MAX_FILE_SIZE = 200 * MEGABYTE
-READERS: dict[str, Callable[[str, Path], list[Record]]] = {
-    ".mdm": read_mdm,
-    ".csv": read_csv,
-    ".tsv": read_csv,
-}
+from hbtlab.data.readers import NoMeasurement, read_file, read_parts
+from hbtlab.data.record import DOUBTS, Drive, Record, Site, Target, Trace
 
 
 @dataclass(eq=False)
@@ -39,20 +36,9 @@ class Source:
         return [record for record in self.records if record.target is target]
 
 
-def read_file(path: Path) -> list[Record]:
-    """One record per curve. What the reader had to assume is in their `notes[DOUBTS]`."""
-    text = read_text(path, limit=MAX_FILE_SIZE)
-    if not text.strip():
-        raise InputError(f"{path}, line 1: the file is empty.")
-    reader = READERS.get(path.suffix.lower())
-    if reader is None:
-        reader = read_mdm if "BEGIN_HEADER" in text[:10_000].upper() else read_csv
-    return [replace(record, target=recognize(record)) for record in reader(text, path)]
-
-
-def read_dummy(path: Path, target: Target) -> Record:
-    """The file that the user gives as the open or the short. It may hold other sweeps too."""
-    records = store.read_run(path).records if store.is_run(path) else read_file(path)
+def read_dummy(path: Path, target: Target, hints: Hints = NO_HINTS) -> Record:
+    """The file that the user gives as a dummy. It may hold other sweeps too."""
+    records = store.read_run(path).records if store.is_run(path) else read_file(path, hints)
     measured = [record for record in records if record.s is not None]
     if not measured:
         raise InputError(f"{path}: given as the {target}, but it holds no S-parameters.")
@@ -65,67 +51,68 @@ def read_dummy(path: Path, target: Target) -> Record:
 
 
 def load(
-    paths: Iterable[Path], *, dummies: Mapping[Target, Path] | None = None, hints: Hints = NO_HINTS
+    paths: Iterable[Path],
+    *,
+    dummies: Mapping[Target, Path] | None = None,
+    hints: Hints = NO_HINTS,
+    spread: Spread = in_turn,
 ) -> tuple[list[Source], list[str]]:
     """Every source below `paths`, and a warning for each unreadable file in a folder.
 
-    `dummies` names an open, a short or both, which then replace those of every source.
+    `dummies` names some, which then replace those of every source.
     """
-    given = [read_dummy(path, target) for target, path in (dummies or {}).items()]
-    found, named = _find(paths)
+    ColumnMap(hints.columns)  # A fault in it is not a file's.
+    given = [read_dummy(path, target, hints) for target, path in (dummies or {}).items()]
+    found, named, failures = find(paths)
     runs: list[Source] = []
     files: dict[Path, list[Record]] = {}
-    failures: list[InputError] = []
-    for path in found:
-        try:
-            if store.is_run(path):
-                runs.append(_from_run(path))
-            else:
-                files[path] = read_file(path)
-        except InputError as failure:
-            if path.resolve() in named:
-                raise
-            failures.append(failure)
-    folders = [
-        _from_folder(*group) for group in devices.by_folder(files, hints.temperature).items()
-    ]
+    met: set[str] = set()
+    passed: list[InputError] = []
+    read = spread(partial(_read, hints=hints, folder=Path.cwd()), found, "Reading")
+    for path, (content, headers) in zip(found, read, strict=True):
+        met |= headers
+        if isinstance(content, Source):
+            runs.append(content)
+        elif isinstance(content, dict):
+            files |= content
+        elif path.resolve() in named:
+            raise content
+        else:
+            (passed if isinstance(content, NoMeasurement) else failures).append(content)
+    files, warnings = with_side_tables(files)
+    warnings += _unused(hints, met, files)
+    groups = list(devices.by_folder(files, hints.temperature).items())
+    folders = [source for sources in spread(_from_folder, groups, "Sorting") for source in sources]
     sources = runs + _with_borrowed_dummies(folders, lend=not given)
     if failures and not any(source.of(Target.DEVICE) for source in sources):
         others = f" {len(failures) - 1} more of the files cannot be read." * (len(failures) > 1)
         raise InputError(f"{failures[0]}{others}")
+    if not sources:
+        raise InputError(str([*passed, *warnings, "no file holds a measurement."][0]))
     for source in sources:
         _replace_dummies(source, given)
-    return _told_apart(sources), [f"{failure} The file was left out." for failure in failures]
+    return _told_apart(sources), [f"{e} The file was left out." for e in failures] + warnings
 
 
-def _find(paths: Iterable[Path]) -> tuple[list[Path], set[Path]]:
-    """Each run and file once, and the resolved paths of those that the user named."""
-    found: dict[Path, Path] = {}
-    named = set()
-    for path in paths:
-        try:
-            path.stat()
-            items = _walk(path) if path.is_dir() else [path]
-        except (FileNotFoundError, NotADirectoryError, ValueError):
-            raise InputError(f"{path}: no such file or folder.") from None
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from None
-        if not items:
-            raise InputError(f"{path}: holds no run and no {' or '.join(READERS)} file.")
-        named.add(path.resolve())
-        for item in items:
-            found.setdefault((item / store.FILE_NAME if item.is_dir() else item).resolve(), item)
-    if not found:
-        raise InputError("no run, file or folder was given.")
-    return list(found.values()), named
+def _read(
+    path: Path, hints: Hints, folder: Path
+) -> tuple[Source | dict[Path, list[Record]] | InputError, set[str]]:
+    """A run or a file, and the user's headers that it has. A worker may be in another `folder`."""
+    path = path if Path.cwd() == folder else folder / path
+    names = ColumnMap(hints.columns)
+    try:
+        return _from_run(path) if store.is_run(path) else read_parts(path, names), names.met
+    except InputError as failure:
+        return failure, names.met
 
 
-def _walk(folder: Path) -> list[Path]:
-    if store.is_run(folder):
-        return [folder]
-    entries = sorted(e for e in folder.iterdir() if not e.name.startswith((".", "~$")))
-    below = [item for e in entries if e.is_dir() and not e.is_symlink() for item in _walk(e)]
-    return [e for e in entries if e.suffix.lower() in READERS and e.is_file()] + below
+def _unused(hints: Hints, met: set[str], files: devices.Files) -> list[str]:
+    warnings = [
+        f"--column: no file has {quoted(name)}." for name in hints.columns if name not in met
+    ]
+    if hints.temperature and all(any(r.temperature for r in own) for own in files.values()):
+        warnings.append("--temperature was not used, since the data state their own.")
+    return warnings
 
 
 def _from_run(path: Path) -> Source:
@@ -144,20 +131,44 @@ def _from_run(path: Path) -> Source:
     )
 
 
-def _from_folder(folder: Path, files: devices.Files) -> Source:
-    records, warnings = devices.labelled(folder.name, files)
+def _from_folder(group: tuple[Path, devices.Files]) -> list[Source]:
+    """One source, unless the folder holds the exports of several runs."""
+    folder, files = group
+    exports, others = gathered(files)
+    others, copies = without_copies(joined(others))
+    sources = []
+    for about, records in exports:
+        accuracy = Document(str(folder), about["accuracy"]).validate(Accuracy, about["accuracy"])
+        name = str(folder / about["origin"] if len(exports) > 1 else folder)
+        sources.append(Source(name, records, accuracy, about["station_seconds"]))
+    if others and len(sources) != 1:
+        sources.append(Source(str(folder), []))
+    own = sources[-1]
+    device = next((r.site.device for r in own.records if r.site.device), folder.name)
+    records, own.warnings = devices.labelled(device, others)
+    own.records += records
+    own.warnings += copies + _doubts(folder, {**files, **others}, own.records)
+    return sources
+
+
+def _doubts(folder: Path, files: devices.Files, records: list[Record]) -> list[str]:
+    warnings = []
     doubts: dict[str, list[Path]] = {}
     for path, members in files.items():
         for doubt in dict.fromkeys(d for record in members for d in record.notes.get(DOUBTS, [])):
             doubts.setdefault(doubt, []).append(path)
     for doubt, (first, *others) in doubts.items():
         warnings.append(f"{first}{f' and {len(others)} more' if others else ''}: {doubt}")
-    if unknown := [r for r in records if Drive.UNKNOWN in map(r.drive, r.terminals)]:
+    if unknown := [r for r in records if any(map(_is_unknown, r.terminals.values()))]:
         warnings.append(
             f"{folder}: {len(unknown)} of the curves do not show what was forced (the first: "
             f"{unknown[0].label}), so a method may pass them over. A `forced` column settles it."
         )
-    return Source(str(folder), records, warnings=warnings)
+    return warnings
+
+
+def _is_unknown(trace: Trace) -> bool:
+    return trace.drive is Drive.UNKNOWN and (trace.voltage is not None or trace.current is not None)
 
 
 def _with_borrowed_dummies(sources: list[Source], *, lend: bool) -> list[Source]:

@@ -3,21 +3,41 @@
 import csv
 import io
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from hbtlab.core.arrays import Floats, Ints
 from hbtlab.core.errors import InputError, quoted
+from hbtlab.data.column_names import TEXT
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 200
 _LONGEST_HEADER = 10_000
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "-", "null", "none")
 _NO_VALUE = 1e30  # Instruments write 9.9e37 or 2e101 where they have no reading.
+# KickStart, and people, put these below the data.
+_STATISTICS = re.compile(r"(?i)(min|max)(imum)?|mean|average|std\.? ?dev\w*|cv")
 _UNIT = re.compile(r"[(\[]? ?((?:[^\W\d_]|[°/%]){0,7})-? ?[)\]]?")
+
+
+_STEP = re.compile(r"(.{1,80}?) ?\((\d{1,4})\)")
+
+
+class Damage(Exception):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+def as_number(cell: str) -> float:
+    """NaN for what is none."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
 
 
 def readings(values: Floats) -> Floats:
@@ -34,6 +54,20 @@ class Table:
     columns: list[list[str]]
     lines: Ints  # The line of the file that each row stands on.
     doubts: list[str]
+    remarks: Sequence[tuple[int, str]] = ()  # Titles and comments, with their lines.
+    steps: Ints | None = None  # Where curves stood side by side: each row's, from 0.
+    # From an instrument's setup, by the columns' names: the sources, and the readings' compliance.
+    forced: Sequence[str] = ()
+    limits: Mapping[str, float] = field(default_factory=dict)
+
+    def with_column(self, name: str, values: Floats) -> "Table":
+        cells = [f"{value:.12g}" for value in values.tolist()]
+        names, units = [*self.names, name], [*self.units, ""]
+        return replace(self, names=names, units=units, columns=[*self.columns, cells])
+
+    def where(self, rows: Sequence[int]) -> "Table":
+        columns = [[column[row] for row in rows] for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[list(rows)])
 
     def error(self, row: int | None, cause: str) -> InputError:
         line = self.header_line if row is None else self.lines[row]
@@ -45,8 +79,12 @@ class Table:
         try:
             return readings(np.array(cells, dtype=float))
         except ValueError:
-            pass
-        with_point = any("." in cell for cell in cells)
+            with_point = any("." in cell for cell in cells)
+        with suppress(ValueError):
+            tidy = (
+                cell or "nan" if with_point else cell.replace(",", ".") or "nan" for cell in cells
+            )
+            return readings(np.array(list(tidy), dtype=float))
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             plain = cell.lstrip("'").replace("−", "-").lower()
@@ -64,21 +102,80 @@ class Table:
 
 def read_table(text: str, path: Path, is_column: Callable[[str], bool]) -> Table | None:
     """The table whose header is the first row with two names that `is_column` knows."""
-    top = text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
+
+    def known(name: str) -> bool:
+        return is_column(name) or bool((step := _STEP.fullmatch(name)) and is_column(step[1]))
+
+    top = [line[:_LONGEST_HEADER] for line in text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]]
+    candidates = []
     for skipped, line in enumerate(top):
-        best = max(_SEPARATORS, key=lambda s: sum(map(is_column, _split(line, s))))
+        best = max(_SEPARATORS, key=lambda s: sum(map(known, _split(line, s))))
         names = _split(line, best)
-        known = sum(map(is_column, names))
-        # A title can mention "ic" and "vb" too, but mostly holds other words.
-        if known >= 2 and (best != " " or 2 * known > len(names)):
-            return _read_rows(text, path, skipped + 1, names, best)
-    return None
+        count = sum(map(known, names))
+        # A title can mention "ic" and "vb" too, but mostly holds other words, or values.
+        if count >= 2 and (best != " " or 2 * count > len(names)):
+            below = next(
+                (_split(row, best) for row in top[skipped + 1 :] if row.strip(" ,;\t")), []
+            )
+            if not _has_number(names) and (_has_number(below) or _is_units(below)):
+                candidates = [(skipped, names, best)]
+                break
+            candidates.append((skipped, names, best))
+    if not candidates:
+        return None
+    skipped, names, best = candidates[0]
+    table = _read_rows(text, path, skipped + 1, names, best)
+    table = replace(table, remarks=[*enumerate(top[:skipped], start=1), *table.remarks])
+    return _stacked(table, is_column)
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(np.isfinite(as_number(cell.lstrip("'"))) for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(cells) and all(_UNIT.fullmatch(cell) and len(cell) < 7 for cell in cells)
+
+
+def _stacked(table: Table, is_column: Callable[[str], bool]) -> Table:
+    """Curves that stand side by side, as Ic(1), Vc(1), Ic(2) and Vc(2), one below the other."""
+    steps: dict[int, dict[str, int]] = {}
+    shared = []
+    for column, header in enumerate(table.names):
+        if (match := _STEP.fullmatch(header)) and is_column(match[1]):
+            steps.setdefault(int(match[2]), {})[match[1]] = column
+        elif is_column(header):
+            shared.append(column)
+    if not steps:
+        return table
+    first = steps[min(steps)]
+    if any(own.keys() != first.keys() for own in steps.values()):
+        raise table.error(None, "the numbered curves do not all have the same columns.")
+    parts = []
+    for step, own in sorted(steps.items()):
+        filled = [
+            any(cells) for cells in zip(*(table.columns[c] for c in own.values()), strict=True)
+        ]
+        parts.append((step, np.flatnonzero(filled), [*(own[name] for name in first), *shared]))
+    if not any(len(rows) for _, rows, _ in parts):
+        raise table.error(None, "no data follow the header.")
+    return replace(
+        table,
+        names=[*first, *(table.names[column] for column in shared)],
+        units=[table.units[column] for column in parts[0][2]],
+        columns=[
+            [table.columns[own[n]][row] for _, rows, own in parts for row in rows]
+            for n in range(len(parts[0][2]))
+        ],
+        lines=np.concatenate([table.lines[rows] for _, rows, _ in parts]),
+        steps=np.concatenate([np.full(len(rows), step - min(steps)) for step, rows, _ in parts]),
+    )
 
 
 def _split(line: str, separator: str) -> list[str]:
     try:
         reader = csv.reader(
-            [line[:_LONGEST_HEADER].lstrip("#").strip(" ")],
+            [line.lstrip("#").strip(" ")],
             delimiter=separator,
             skipinitialspace=True,
         )
@@ -93,12 +190,17 @@ def _read_rows(text: str, path: Path, header_line: int, names: list[str], separa
         body = "\n".join(line.rstrip(" ") for line in body.split("\n"))
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
     width = max(n for n, name in enumerate(names, start=1) if name)
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines, remarks = [], []
+    unlabelled = names[0].lower() not in TEXT
     try:
         for cells in reader:
             row = [cell.strip() for cell in cells]
             line = header_line + reader.line_num
-            if not any(row) or _is_comment(row) or row[:width] == names[:width]:
+            if not any(row) or row[:width] == names[:width]:
+                continue
+            if _is_comment(row) or (rows and _STATISTICS.fullmatch(row[0]) and unlabelled):
+                remarks.append((line, separator.join(row)))
                 continue
             if len(row) < width or any(row[len(names) :]):
                 commas = separator == "," and len(row) > width
@@ -121,7 +223,7 @@ def _read_rows(text: str, path: Path, header_line: int, names: list[str], separa
     if not rows:
         raise InputError(f"{path}, line {header_line}: no data follow the header.")
     columns = [list(column) for column in zip(*rows, strict=True)]
-    return Table(path, header_line, names[:width], units, columns, np.array(lines), doubts)
+    return Table(path, header_line, names[:width], units, columns, np.array(lines), doubts, remarks)
 
 
 def _is_comment(row: list[str]) -> bool:

@@ -61,6 +61,10 @@ Inputs = Annotated[
         "--given", metavar="NAME=VALUE", help='What the data lack, such as re="2.4 ohm +- 5 %".'
     ),
 ]
+Jobs = Annotated[
+    int | None,
+    Option(metavar="N", help="Processes for many devices. Default: all cores, where that pays."),
+]
 Command = Callable[..., None]
 
 
@@ -90,6 +94,11 @@ def extracting(
 ) -> dict[str, Any]:
     """The options of every command that extracts."""
     return {"methods": methods or (), "dvbe_dt": dvbe_dt, "given": assignments(given or [])}
+
+
+def sharing(jobs: Jobs = None) -> dict[str, Any]:
+    """The options of a command that may have many devices to extract from."""
+    return {"jobs": jobs, "progress": True}
 
 
 def with_options(*groups: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:

@@ -7,11 +7,19 @@ from typer import Option
 
 import hbtlab
 from hbtlab.commands import app
-from hbtlab.commands._options import Json, Paths, extracting, make_printer, reading, with_options
+from hbtlab.commands._options import (
+    Json,
+    Paths,
+    extracting,
+    make_printer,
+    reading,
+    sharing,
+    with_options,
+)
 
 
 @app.command()
-@with_options(extracting, reading)
+@with_options(extracting, reading, sharing)
 def extract(
     paths: Paths,
     table: Annotated[

@@ -1,0 +1,33 @@
+"""The command that writes runs and files for other programs."""
+
+import json as json_text
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import hbtlab
+from hbtlab.commands import app
+from hbtlab.commands._options import Json, Paths, make_printer, reading, with_options
+
+
+@app.command()
+@with_options(reading)
+def export(
+    paths: Paths,
+    to: Annotated[str, Option(metavar="FORMAT", help="mdm, touchstone or csv.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder. No file is overwritten.")],
+    deembedded: Annotated[
+        bool, Option("--deembedded", help="Remove the pads from the transistor's S-parameters.")
+    ] = False,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Write runs or measured files as IC-CAP MDM, Touchstone or CSV."""
+    done = hbtlab.export(*paths, to=to, out=out, deembedded=deembedded, **options)
+    if json:
+        print(json_text.dumps({"files": list(map(str, done.files)), "warnings": done.warnings}))
+    printer = make_printer(json)
+    for warning in done.warnings:
+        printer.say(f"Warning: {warning}")
+    printer.say(f"Wrote {len(done.files)} file{'s' * (len(done.files) > 1)} to {out}.")

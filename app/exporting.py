@@ -1,0 +1,187 @@
+"""Runs and files in the forms that other programs take."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from hbtlab.core.errors import InputError, quoted, suggest
+from hbtlab.core.physics import Z0
+from hbtlab.core.text import require_new, write_new
+from hbtlab.data.column_names import BIAS
+from hbtlab.data.exported import Sweep, file_name, fingerprint
+from hbtlab.data.mdm_writer import mdm_files
+from hbtlab.data.record import TERMINALS, Record, Target
+from hbtlab.data.sources import Source
+from hbtlab.data.tidy import csv_files, kind_of, tidy
+from hbtlab.data.touchstone_writer import rising, touchstone_files
+from hbtlab.loading import Reading, read_sources
+
+if TYPE_CHECKING:
+    import pandas
+    import skrf
+
+Writer = Callable[[Sequence[Sweep]], Iterable[tuple[str, bytes]]]  # Each file's name and content
+WRITERS: dict[str, Writer] = {"mdm": mdm_files, "touchstone": touchstone_files, "csv": csv_files}
+
+
+@dataclass(frozen=True)
+class Exported:
+    files: list[Path]
+    warnings: list[str]
+
+
+class Data:
+    """The sweeps of runs or files, in SI units and as they were measured."""
+
+    def __init__(self, sources: Sequence[Source], warnings: Sequence[str]) -> None:
+        self._sources = sources
+        self.warnings = [*warnings, *(text for source in sources for text in source.warnings)]
+
+    def __repr__(self) -> str:
+        kinds = [kind_of(record) for source in self._sources for record in source.records]
+        counts = (f"{kinds.count(kind)} {kind.upper()}" for kind in ("dc", "rf", "cv"))
+        return f"<hbtlab.Data: {', '.join(counts)} sweeps>"
+
+    def table(self, *, dummies: bool = False) -> "pandas.DataFrame":
+        """One row per bias point without S-parameters, with the columns of a CSV file.
+
+        With `dummies`, also the sweeps that only check the station: dummies and reference points.
+        """
+        return _frame([s for s in self._sweeps(dummies, False) if s.record.s is None])
+
+    def s_parameters(
+        self, *, deembedded: bool = False, dummies: bool = False
+    ) -> "pandas.DataFrame":
+        """One row per bias point and frequency. `s11` to `s22` are complex."""
+        frame = _frame([s for s in self._sweeps(dummies, deembedded) if s.record.s is not None])
+        for name in ("s11", "s12", "s21", "s22") if len(frame) else ():
+            frame[name] = frame.pop(f"{name}_re") + 1j * frame.pop(f"{name}_im")
+        return frame
+
+    def networks(self, *, deembedded: bool = False, dummies: bool = False) -> list["skrf.Network"]:
+        """One per bias point. Its `params` hold the bias, the temperature and the labels."""
+        import skrf
+
+        networks = []
+        for sweep in self._sweeps(dummies, deembedded):
+            if (record := sweep.record).s is not None:
+                frequency, s = rising(record)
+                axis = skrf.Frequency.from_f(frequency, unit="Hz")
+                for point, params in enumerate(_params(sweep)):
+                    name = f"{sweep.stem}_{point:03d}"
+                    networks.append(
+                        skrf.Network(frequency=axis, s=s[point], z0=Z0, name=name, params=params)
+                    )
+        return networks
+
+    def _sweeps(self, dummies: bool, deembedded: bool) -> Iterator[Sweep]:
+        records = (r for source in self._sources for r in _records(source, deembedded))
+        for number, record in enumerate(records, start=1):
+            if dummies or (record.target is Target.DEVICE and not record.reference):
+                yield Sweep(record, number, {})
+
+
+def read(*paths: str | Path, **reading: Unpack[Reading]) -> Data:
+    """Runs, files or folders, for pandas and scikit-rf."""
+    return Data(*read_sources(paths, reading))
+
+
+def export(
+    *paths: str | Path,
+    to: str,
+    out: str | Path,
+    deembedded: bool = False,
+    **reading: Unpack[Reading],
+) -> Exported:
+    """Writes runs or files as "mdm", "touchstone" or "csv" into the folder `out`.
+
+    Several devices each get a folder in it. If any file exists already, none is written.
+    """
+    if (writer := WRITERS.get(to.strip().lower())) is None:
+        raise InputError(f"--to: {quoted(to)} is no format. {suggest(to, WRITERS)}")
+    sources, warnings = read_sources(paths, reading)
+    files: dict[Path, bytes] = {}
+    failures = []
+    for source, folder in zip(sources, _folders(sources, Path(out)), strict=True):
+        warnings += source.warnings
+        try:
+            sweeps = _exported(source, deembedded)
+            files |= {folder / name: content for name, content in writer(sweeps)}
+        except InputError as failure:
+            failures.append(f"{source.name}: {failure}")
+    if not files:
+        raise InputError(failures[0] if failures else f"{sources[0].name}: holds no sweep.")
+    _write_all(files)
+    return Exported(list(files), warnings + failures)
+
+
+def _exported(source: Source, deembedded: bool) -> list[Sweep]:
+    records = list(_records(source, deembedded))
+    about = {
+        "origin": fingerprint(records),
+        "accuracy": source.accuracy.as_written(),
+        "station_seconds": source.station_seconds,
+    }
+    return [Sweep(record, number, about) for number, record in enumerate(records, start=1)]
+
+
+def _folders(sources: Sequence[Source], out: Path) -> list[Path]:
+    if len(sources) == 1:
+        return [out]
+    names = (file_name(Path(source.name).resolve().name) for source in sources)
+    return [out / f"{number:03d}_{name}" for number, name in enumerate(names, start=1)]
+
+
+def _write_all(files: dict[Path, bytes]) -> None:
+    """Half an export would pass for a whole one."""
+    for path in files:
+        require_new(path)
+    written = []
+    try:
+        for path, content in files.items():
+            write_new(path, content)
+            written.append(path)
+    except BaseException:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+def _records(source: Source, deembedded: bool) -> Iterator[Record]:
+    dummies = [record for record in source.records if record.target is not Target.DEVICE]
+    for record in (record for record in source.records if record.size):
+        if deembedded and record.target is Target.DEVICE:
+            from hbtlab.extraction.deembedding import NoDummy, deembed
+
+            try:
+                record = deembed(record, dummies)
+            except NoDummy as cause:
+                raise InputError(
+                    f"{quoted(record.label)} cannot be de-embedded: {cause}. "
+                    "Name the dummies with --open and --short."
+                ) from None
+        yield record
+
+
+def _frame(sweeps: Sequence[Sweep]) -> "pandas.DataFrame":
+    import pandas
+
+    return pandas.DataFrame(tidy(sweeps))
+
+
+def _params(sweep: Sweep) -> Iterator[dict[str, Any]]:
+    record = sweep.record
+    reads = [record.source_voltage, record.i]
+    bias = dict(
+        zip(BIAS, (read(terminal) for read in reads for terminal in TERMINALS), strict=True)
+    )
+    shared = {"sweep": sweep.name, "target": str(record.target), **record.site.conditions()}
+    for point in range(record.size):
+        known = {name: float(v[point]) for name, v in bias.items() if np.isfinite(v[point])}
+        state = {"status": int(record.status[point]), "deembedded": record.deembedded}
+        yield {**shared, "temp_k": record.temperature, "point": point, **known, **state}

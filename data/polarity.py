@@ -1,0 +1,55 @@
+"""Tells a pnp from an npn by the direction in which it conducts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hbtlab.core.arrays import Floats, Mask
+from hbtlab.data.record import TERMINALS, Record, Site, Target
+
+_MAJORITY = 4  # The substrate's parasitic transistor conducts the other way, at a few points.
+
+
+def is_pnp(biases: Iterable[Mapping[str, Floats]]) -> bool | None:
+    """None unless the data leave no doubt. Columns are named as in a CSV file."""
+    counts = [[int(_conducts(bias, sign).sum()) for sign in (1, -1)] for bias in biases if bias]
+    # A Gummel plot that starts far below zero conducts both ways, and says nothing.
+    npn, pnp = (sum(own[n] for own in counts if _is_clear(*own)) for n in (0, 1))
+    return pnp > npn if _is_clear(npn, pnp) else None
+
+
+def _is_clear(npn: int, pnp: int) -> bool:
+    return max(npn, pnp) > _MAJORITY * min(npn, pnp)
+
+
+def polarity_of(records: Iterable[Record]) -> bool | None:
+    return is_pnp(_bias(record) for record in records if record.target is Target.DEVICE)
+
+
+def with_polarity(records: Sequence[Record]) -> list[Record]:
+    """Marks every sweep of each pnp, also those that would not show it alone."""
+    sites: dict[Site, list[Record]] = {}
+    for record in records:
+        sites.setdefault(record.site, []).append(record)
+    pnp = {site: bool(polarity_of(own)) for site, own in sites.items()}
+    return [r if r.pnp == pnp[r.site] else replace(r, pnp=pnp[r.site]) for r in records]
+
+
+def _bias(record: Record) -> dict[str, Floats]:
+    reads = {"v": record.source_voltage, "i": record.i}
+    return {kind + t[0]: read(t)[record.good] for kind, read in reads.items() for t in TERMINALS}
+
+
+def _conducts(bias: Mapping[str, Floats], sign: int) -> Mask:
+    """The points at which an npn is on, or with `sign` -1 a pnp."""
+    blank = np.full(len(next(iter(bias.values()))), np.nan)
+    vb, vc, ve = (sign * np.nan_to_num(bias.get(name, blank)) for name in ("vb", "vc", "ve"))
+    ib, ic, substrate = (sign * bias.get(name, blank) for name in ("ib", "ic", "is"))
+    forward, other = vb - np.minimum(vc, ve), vb - np.maximum(vc, ve)
+    # Tunnelling and avalanche turn the base current too: at higher voltages, and less of it.
+    junction = (ib > 1e-4) & (forward > 0.4) & (forward < 1.3) & (other > -0.4)
+    gain = ((ic > 2 * ib) & (ic < 1e4 * ib)) | (np.isnan(ib) & (vb - ve > 0.4))
+    parasitic = (substrate < 0) & (-substrate > 0.5 * np.abs(ic)) & (ic > 0)
+    conducts: Mask = (junction | (gain & (ic > 1e-6) & (vc - ve > 0.1))) & ~parasitic
+    return conducts
