@@ -52,14 +52,14 @@ def _narrowed(points: OutputCurves, fit: ThermalFit, least: _Least) -> Mask:
     if 0 < stray.sum() <= 0.02 * points.size:
         return ~stray  # First, since an outlier would make any cut that holds it look good.
     rows, priors = fit.jacobian[: points.size], fit.jacobian[points.size :]
+    normal = fit.jacobian.T @ fit.jacobian
 
     def cost(keep: Mask) -> float:
-        design = np.vstack([rows[keep], priors])
-        target = np.concatenate([misfit[keep], np.zeros(len(priors))])
+        cut = rows[~keep]
+        weights = solve_normal(normal - cut.T @ cut, (misfit * keep) @ rows)
+        off = np.concatenate([(rows @ weights - misfit)[keep], priors @ weights])
         # A good point adds 1 to χ². One that is dropped is charged 2.
-        return float(
-            np.sum((design @ solve_normal(design, target) - target) ** 2) + 2 * (~keep).sum()
-        )
+        return float(off @ off + 2 * len(cut))
 
     keep: Mask = (np.abs(fit.avalanche) < _MOST_AVALANCHE) & (points.chuck + fit.heating < HOTTEST)
     if not least.met_by(points, keep):

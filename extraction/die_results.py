@@ -1,6 +1,6 @@
 """The results of one die. Methods borrow, and advisors compare, within a die and never beyond."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from operator import is_
 from typing import TypeAlias
@@ -22,6 +22,7 @@ class DieResults:
         self._given, self._dummies, self._shown = given, dummies, shown
         self.sweeps: list[Taken] = []
         self.batches: list[Batch] = []
+        self._lenders: dict[Batch, list[tuple[Batch, tuple[str, ...]]]] = {}  # By borrower
         self.findings = Findings()
         self.guarding: list[Estimate] = []
         self._advised: dict[bool, list[Answer | None]] = {}  # What each of these two rests on
@@ -40,6 +41,7 @@ class DieResults:
                 kept = [sweep for sweep in old.sweeps if not (drop and sweep in changed)]
                 self.batches[number] = Batch(old.method, old.site, old.temperature, kept)
         self.batches = [batch for batch in self.batches if batch.sweeps]
+        self._lenders.clear()
 
     def update(self, caller: Caller) -> None:
         answers: dict[Batch, Answer | None] = {}
@@ -98,10 +100,10 @@ class DieResults:
         self, batch: Batch, answers: dict[Batch, Answer | None], caller: Caller
     ) -> dict[str, Input]:
         offers: dict[str, list[tuple[int, Estimate]]] = {q: [] for q in batch.method.borrows}
-        for lender in self.batches:
-            if (lent := _lent(lender, batch)) and isinstance(
-                answer := self._current(lender, answers, caller), list
-            ):
+        if batch not in self._lenders:
+            self._lenders[batch] = list(_lending(self.batches, batch))
+        for lender, lent in self._lenders[batch]:
+            if isinstance(answer := self._current(lender, answers, caller), list):
                 for estimate in answer:
                     if estimate.quantity in lent and estimate.trusted and estimate.interval:
                         offers[estimate.quantity].append((lender.method.rank, estimate))
@@ -136,6 +138,8 @@ class DieResults:
             if _same(batch.temperature, new.temperature):
                 return batch
         self.batches.append(new)
+        for borrower, lenders in self._lenders.items():
+            lenders.extend(_lending([new], borrower))
         return new
 
     def _kin(self, batch: Batch) -> Iterable[Batch]:
@@ -150,11 +154,12 @@ def _same(one: float | None, other: float | None) -> bool:
     return abs((one or 0.0) - (other or 0.0)) <= SAME_TEMPERATURE
 
 
-def _lent(lender: Batch, borrower: Batch) -> tuple[str, ...]:
-    """The quantities that the one may have from the other."""
-    method, wanted = lender.method, borrower.method.borrows
-    if method is borrower.method or (
-        method.per_temperature and not _same(lender.temperature, borrower.temperature)
-    ):
-        return ()
-    return tuple(name for name in method.lends if name in wanted) if method.borrows else wanted
+def _lending(batches: Iterable[Batch], borrower: Batch) -> Iterator[tuple[Batch, tuple[str, ...]]]:
+    """Those that may lend to it, each with the quantities."""
+    wanted = borrower.method.borrows
+    for lender in batches:
+        method = lender.method
+        lent = tuple(name for name in method.lends if name in wanted) if method.borrows else wanted
+        in_time = not method.per_temperature or _same(lender.temperature, borrower.temperature)
+        if lent and in_time and method is not borrower.method:
+            yield lender, lent

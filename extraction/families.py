@@ -12,7 +12,8 @@ import numpy as np
 from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.fitting import levels
-from hbtlab.extraction.output_curves import SWEEPS_KEPT, OutputCurves, columns
+from hbtlab.extraction.memo import per_record
+from hbtlab.extraction.output_curves import OutputCurves, columns
 
 WIDEST_PAIR = 21.0  # K
 PAIRS = "two pairs of chuck temperatures 10 K apart"
@@ -49,13 +50,18 @@ class Held(Enum):
             and record.s is None
             and record.drive("collector") in _BY_VOLTAGE
             and not injected
-            and bool(_forward_active(record).any())
+            and _has_forward_active(record)
         )
 
 
 def _forward_active(record: Record) -> Mask:
     ib, ic = record.i("base"), record.i("collector")
     return (record.vce > _LEAST_VCE) & (record.vcb > _LEAST_VCB) & (ib > 0) & (ic > 2 * ib)
+
+
+@per_record
+def _has_forward_active(record: Record) -> bool:
+    return bool(_forward_active(record).any())
 
 
 def _as_set(record: Record, terminal: str) -> Floats:
@@ -75,7 +81,7 @@ def _set_levels(record: Record, held: Held) -> tuple[Floats, Floats]:
     return np.log(-emitter) if held is Held.IE else 40 * (base - emitter), collector - base
 
 
-@lru_cache(maxsize=SWEEPS_KEPT)
+@per_record
 def _active_columns(record: Record, held: Held) -> Floats:
     active = record.where(_forward_active(record))
     return np.vstack([columns(active), *_set_levels(active, held)])

@@ -28,6 +28,7 @@ def fit_plot(
     `among` holds all readings, so that the others show as unused. `labels` names each reading's
     series, and `curve` numbers the lines within one.
     """
+    residuals = np.where(np.abs(residuals) > 1e-12 * np.abs(y), residuals, 0.0)  # An exact fit
     model = y * np.exp(-residuals) if axes[1].log else y - residuals
     names = np.array(["Measured"] * len(x) if labels is None else labels)
     curve = np.zeros(len(x), dtype=int) if curve is None else curve

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.fitting import SAME_TEMPERATURE, levels, roughness
+from hbtlab.extraction.memo import per_record
 
 NEEDS = "output curves at forced IB, with VBE read and VCE swept above 0.6 V"
 ON_WAFER = "On a wafer, heat also leaves through the pads, so Rth is lower than in a circuit."
-SWEEPS_KEPT = 256  # In a cache: a method sees each sweep again with every new one.
 _LEAST_VCE = 0.55  # Below it, the collector junction of a SiGe HBT takes base current.
 _RISEN = 1e-3  # V: avalanche then supplies 4 % of the base current.
 _STRIDE, _TAKEN_OFF = 0.05, 0.5  # V, and the rise of d(ln IC)/dV over its lowest value, in 1/V.
@@ -42,7 +42,7 @@ def columns(record: Record) -> Floats:
     )
 
 
-@lru_cache(maxsize=SWEEPS_KEPT)
+@per_record
 def _active_columns(record: Record) -> Floats:
     return columns(record)[:, _forward_active(record)]
 
@@ -65,11 +65,13 @@ class OutputCurves:
         step = levels(chuck, SAME_TEMPERATURE)
         return cls(chuck, vbe, vce, ib, ic, power, step, levels(100 * step + np.log(ib), 0.01))
 
-    def where(self, points: Mask) -> Self:
+    def where(self, points: Mask | Ints | slice) -> Self:
         return type(self)(*(values[points] for values in vars(self).values()))
 
     def curves(self) -> list[Self]:
-        return [self.where(self.curve == number) for number in np.unique(self.curve)]
+        ordered = self.where(np.argsort(self.curve, kind="stable"))
+        starts = np.unique(ordered.curve, return_index=True)[1].tolist()
+        return [ordered.where(slice(*ends)) for ends in pairwise([*starts, self.size])]
 
     def avalanche_onset(self) -> float:
         """The lowest VCB at which VBE has risen again, or IC has taken off.
@@ -77,8 +79,7 @@ class OutputCurves:
         Strong heating can hide the first sign, but not the second.
         """
         onsets = [np.inf]
-        for curve in self.curves():
-            reverse = curve.where(curve.vcb > 0)
+        for reverse in self.where(self.vcb > 0).curves():
             if reverse.size < 3:
                 continue
             order = np.argsort(reverse.vcb)
@@ -107,5 +108,6 @@ class OutputCurves:
 
 def _smoothed(values: Floats) -> Floats:
     """The median of each three, so that one stray reading does not count."""
-    medians: Floats = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    one, two, three = values[:-2], values[1:-1], values[2:]
+    medians: Floats = np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), three))
     return medians

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.fitting import Fit, fit_linear, levels
-from hbtlab.extraction.output_curves import SWEEPS_KEPT
+from hbtlab.extraction.memo import per_record
 from hbtlab.extraction.probe_junction import Probe
 
 NEEDS = "a current into the substrate, on DC pads (constant-is)"
@@ -37,7 +36,7 @@ def no_junction(record: Record) -> str | None:
     return None
 
 
-@lru_cache(maxsize=SWEEPS_KEPT)
+@per_record
 def _columns(record: Record) -> Floats:
     vsc = record.v("substrate") - record.v("collector")
     vce = record.source_voltage("collector") - record.source_voltage("emitter")

@@ -4,11 +4,13 @@ VBE is a linear combination of terms in the junction temperature and the current
 a prior, as wide as physics allows it to be, so what the data leave open shows in the errors.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.sparse import csr_array
 
 from hbtlab.core.arrays import Floats
 from hbtlab.core.physics import T0
@@ -54,14 +56,19 @@ def fit_thermometer(
     """Only four unknowns are searched. For each try, the weights follow by linear least squares."""
     top = float(points.power.max())
     slope = (points.vbe - _BAND_GAP) / points.chuck
-    station = _station_terms(points, slope, accuracy)
+    station, station_widths = _station_terms(points, slope, accuracy)
+    station /= noise
+    across = station.T
+    station_normal = (station @ across).toarray()
+    junction_terms, readings = _junction(points), points.vbe / noise
 
     def heating(unknowns: Floats) -> tuple[Floats, Floats]:
         growth = unknowns[2] * points.power / top
         linear = np.exp(unknowns[0]) * (points.chuck / T0) ** unknowns[1] * points.power / top
         return linear * (1 + growth), linear
 
-    def solve(unknowns: Floats) -> tuple[Floats, Floats, Floats]:
+    def solve(unknowns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The terms' columns as rows, the precisions of all priors, the weights and the misfit."""
         rise, linear = heating(unknowns)
         usual = linear / (2 * points.chuck)  # α·P by eq. 3, at ζ = 1
         t = (points.chuck + rise) / T0
@@ -69,22 +76,27 @@ def fit_thermometer(
         terms = [
             _Term(multiplied, 0.01),
             _Term(multiplied * (t - 1), 0.01),
-            *_junction_terms(points, t),
+            *junction_terms(t),
             # Other thermal laws, such as HICUM's, bend further, and differently at each chuck.
             # Were these to grow with the fitted α, their freedom would make a false minimum.
             _Term(slope * linear * usual**2, 3.0),
             _Term(slope * linear * usual * (points.chuck / T0 - 1), 0.8),
-            *station,
         ]
         columns, widths, centres = map(np.array, zip(*terms, strict=True))
-        design = np.vstack([columns.T / noise, np.diag(1 / widths)])
-        target = np.concatenate([points.vbe / noise, centres / widths])
-        weights = solve_normal(design, target)
-        return design, weights, design @ weights - target
+        columns /= noise
+        precision = 1 / np.concatenate([widths, station_widths])
+        centres = np.concatenate([centres, np.zeros(len(station_widths))])
+        mixed = station @ columns.T
+        normal = np.block([[columns @ columns.T, mixed.T], [mixed, station_normal]])
+        target = np.concatenate([columns @ readings, station @ readings])
+        weights = solve_normal(normal + np.diag(precision**2), target + centres * precision**2)
+        model = weights[: len(terms)] @ columns + across @ weights[len(terms) :]
+        off = np.concatenate([model - readings, (weights - centres) * precision])
+        return columns, precision, weights, off
 
     def misfit(unknowns: Floats) -> Floats:
         centre, width = _prior(unknowns[0])
-        return np.concatenate([solve(unknowns)[2], (unknowns - centre) / width])
+        return np.concatenate([solve(unknowns)[3], (unknowns - centre) / width])
 
     if start is None:
         tries = [_prior(np.log(rise))[0] for rise in np.geomspace(0.3, 300, 13)]
@@ -98,7 +110,8 @@ def fit_thermometer(
         diff_step=1e-4,
         max_nfev=40,
     )
-    design, weights, residuals = solve(found.x)
+    columns, precision, weights, residuals = solve(found.x)
+    design = np.vstack([np.vstack([columns, station.toarray()]).T, np.diag(precision)])
     law = np.array([np.exp(found.x[0]) / top, found.x[1], found.x[2] / top])
     covariance = np.linalg.inv(found.jac.T @ found.jac + 1e-6 * np.eye(4))
     return ThermalFit(
@@ -113,12 +126,11 @@ def fit_thermometer(
     )
 
 
-def solve_normal(design: Floats, target: Floats) -> Floats:
+def solve_normal(normal: Floats, target: Floats) -> Floats:
     """Least squares by the normal equations: the priors keep them well posed, and they are fast."""
-    scale = np.linalg.norm(design, axis=0) + 1e-12
-    scaled = design / scale
-    normal = scaled.T @ scaled + 1e-14 * np.eye(len(scale))
-    weights: Floats = np.linalg.solve(normal, scaled.T @ target) / scale
+    scale = np.sqrt(np.abs(np.diag(normal))) + 1e-12
+    scaled = normal / np.outer(scale, scale) + 1e-14 * np.eye(len(scale))
+    weights: Floats = np.linalg.solve(scaled, target / scale) / scale
     return weights
 
 
@@ -138,45 +150,54 @@ def _avalanche(points: OutputCurves, onset: float) -> Floats:
     return share / float(share.max())
 
 
-def _junction_terms(points: OutputCurves, t: Floats) -> list[_Term]:
-    """`t` is Tj over 300 K. Currents count from their highest value, so weights are in volts."""
-    warmth = t - 1
+def _junction(points: OutputCurves) -> Callable[[Floats], list[_Term]]:
+    """The terms for a Tj over 300 K. Currents count from their highest, so weights are in volts."""
     ib, ie = points.ib / points.ib.max(), (points.ic + points.ib) / points.ic.max()
-    log_ib = np.log(ib)
+    log_ib, root = np.log(ib), np.sqrt(ib.min() / ib)
     bowed = (log_ib / min(log_ib.min(), -1.0)) ** 2
-    recombination = t * np.sqrt(ib.min() / ib)
-    return [
-        # An ideal diode. Its saturation current goes with about T^3.5, which bends VBE(T).
-        # Where several diodes share IB, the bend can be twice that, or none.
-        _Term(np.ones_like(t), np.inf),
-        _Term(warmth, np.inf),
-        _Term(t * np.log(t) - warmth, 0.08, -0.09),
-        _Term(t * log_ib, 0.05, 0.026),
-        # The emitter and base resistances.
-        _Term(ie, 0.5),
-        _Term(ie * warmth, 0.1),
-        _Term(ie * warmth**2, 0.03),
-        _Term(ib, 0.1),
-        # A base current that is not ideal.
-        _Term(recombination, 0.03),
-        _Term(recombination * warmth, 0.03),
-        _Term(log_ib, 4e-3),
-        _Term(bowed * t, 0.01),
-        _Term(bowed * warmth, 0.01),
-        _Term(recombination * warmth**2, 0.03),
-        _Term(log_ib * warmth**2, 4e-3),
-        _Term(bowed * warmth**2, 0.01),
-        # Resistances that change with bias and temperature.
-        _Term(ib * warmth, 0.01 + points.ib.max() / points.ic.max()),  # RB counts at low gain.
-        _Term(ib**2, 3e-3),
-        _Term(ie**2, 3e-3),
-    ]
+    inverse_gain = points.ib.max() / points.ic.max()
+
+    def terms(t: Floats) -> list[_Term]:
+        warmth, recombination = t - 1, t * root
+        return [
+            # An ideal diode. Its saturation current goes with about T^3.5, which bends VBE(T).
+            # Where several diodes share IB, the bend can be twice that, or none.
+            _Term(np.ones_like(t), np.inf),
+            _Term(warmth, np.inf),
+            _Term(t * np.log(t) - warmth, 0.08, -0.09),
+            _Term(t * log_ib, 0.05, 0.026),
+            # The emitter and base resistances.
+            _Term(ie, 0.5),
+            _Term(ie * warmth, 0.1),
+            _Term(ie * warmth**2, 0.03),
+            _Term(ib, 0.1),
+            # A base current that is not ideal.
+            _Term(recombination, 0.03),
+            _Term(recombination * warmth, 0.03),
+            _Term(log_ib, 4e-3),
+            _Term(bowed * t, 0.01),
+            _Term(bowed * warmth, 0.01),
+            _Term(recombination * warmth**2, 0.03),
+            _Term(log_ib * warmth**2, 4e-3),
+            _Term(bowed * warmth**2, 0.01),
+            # Resistances that change with bias and temperature.
+            _Term(ib * warmth, 0.01 + inverse_gain),  # RB counts at low gain.
+            _Term(ib**2, 3e-3),
+            _Term(ie**2, 3e-3),
+        ]
+
+    return terms
 
 
-def _station_terms(points: OutputCurves, slope: Floats, accuracy: Accuracy) -> list[_Term]:
-    """At each temperature the chuck has an error of its own, and the emitter another contact."""
-    return [
-        _Term((points.step == step) * column, max(bound / 2, 1e-6))
-        for step in np.unique(points.step)
-        for column, bound in ((slope, accuracy.chuck), (points.ic, accuracy.leads))
-    ]
+def _station_terms(
+    points: OutputCurves, slope: Floats, accuracy: Accuracy
+) -> tuple[csr_array, Floats]:
+    """At each temperature the chuck has an error of its own, and the emitter another contact.
+
+    Returns their columns, as rows, and the widths of their priors. Each column is zero at all other
+    temperatures, so it is kept sparse.
+    """
+    steps, step = np.unique(points.step, return_inverse=True)
+    places = np.r_[2 * step, 2 * step + 1], np.tile(np.arange(points.size), 2)
+    widths = np.maximum(np.array([accuracy.chuck, accuracy.leads]) / 2, 1e-6)
+    return csr_array((np.r_[slope, points.ic], places)), np.tile(widths, len(steps))

@@ -37,7 +37,7 @@ class Evaluation:
         self._unannounced.append((self._background.added, record))
         start = self._book.elapsed
         end = start + min(_SHARE * start - self._paused, _LONGEST_PAUSE)
-        self._wait(lambda: self._settled() or self._book.elapsed >= end)
+        self._wait(lambda: self._settled() or self._book.elapsed > end)
         self._paused += self._book.elapsed - start
         self._announce()
 

@@ -51,8 +51,9 @@ def advise(findings: Findings) -> Findings:
     judged: list[Estimate] = []
     reasons: dict[tuple[str, str], list[Estimate]] = {}
     transistor = _conditions("temperature")
+    sites = {transistor(site[0]): site for site in _grouped(own, transistor)}
     for group in _grouped(own, _conditions()):
-        rivals, reason = _judge(group, [e for e in own if transistor(e) == transistor(group[0])])
+        rivals, reason = _judge(group, sites[transistor(group[0])])
         judged += rivals
         for best in (e for e in rivals if e.recommended):
             reasons.setdefault((_place(best), f"{best.method}, since {reason}"), []).append(best)

@@ -95,7 +95,8 @@ def hf_eq14(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
 
 def _plot(frequency: Floats, resistance: Floats, band: Mask) -> Plot:
     axes, used = (FREQUENCY, Axis("Re(Z22 - Z21)", "ohm")), resistance[band]
-    every = frequency, resistance
+    shown = frequency > 0.1 * frequency.max()  # Below, the noise of a high Z would set the scale.
+    every = frequency[shown], resistance[shown]
     return fit_plot(
         "Output resistance", axes, frequency[band], used, used - used.mean(), among=every
     )

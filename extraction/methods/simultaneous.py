@@ -17,7 +17,7 @@ from hbtlab.extraction.fitting import levels
 from hbtlab.extraction.law_fit import Bias, Local, fit_law, fit_locals, law_estimates
 from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.papers import MUELLER
-from hbtlab.extraction.plot import Axis, Plot
+from hbtlab.extraction.plot import Axis, Plot, Series
 from hbtlab.models.thermal_law import ThermalLaw
 
 NOT_ONE_DIODE = "The base current does not follow one diode, as this method assumes."
@@ -73,17 +73,19 @@ class _Diode:
 
     def plot(self, residuals: Floats) -> Plot:
         """`residuals` are the misfits of the points that heat."""
-        points = self.points.where(self.high)
-        return fit_plot(
+        points, rest = self.points.where(self.high), self.points.where(~self.low)
+        plot = fit_plot(
             "IB as a thermometer, on Gummel curves",
             (Axis("VBE", "V"), replace(IB, log=True)),
             points.vbe,
             points.ib,
             -residuals,
-            among=(self.points.vbe, self.points.ib),
+            among=(rest.vbe, rest.ib),
             labels=labels_of(points.chuck, units.TEMPERATURE),
             curve=levels(10 * points.step + points.set_vcb, 2e-3),
         )
+        low = Series("Calibration", self.points.vbe[self.low], self.points.ib[self.low])
+        return replace(plot, series=(*plot.series, low))
 
     def basis(self, residuals: Floats) -> str:
         ib = self.points.ib[self.high]

@@ -28,6 +28,7 @@ class _Band(NamedTuple):
     rows: slice
     value: float
     error: float  # From noise, and from not being flat.
+    model: Floats | float  # What was fitted to these rows
 
 
 @method("z-parameter", takes=is_saturated, needs=NEEDS, rf=True, source=f"{PAWLAK}, eq. 13")
@@ -70,7 +71,7 @@ def z_parameter(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
             (replace(FREQUENCY, log=True), Axis("Re(Z22 - Z12)", "ohm")),
             frequency[band.rows],
             used,
-            used - band.value,
+            used - band.model,
             among=(frequency, intercept),
         ),
     )
@@ -104,7 +105,8 @@ def _plateau(frequency: Floats, intercept: Floats, at_highest_ib: Floats) -> _Ba
         errors = 2 * noise * np.linalg.norm(weights, axis=1)
         tilted = abs(tilt) > 0.02 * abs(value) + errors[1]
         if band is None or not tilted:
-            band = _Band(slice(end), float(value), math.hypot(errors[0], tilt * squared[0]))
+            error = math.hypot(errors[0], tilt * squared[0])
+            band = _Band(slice(end), float(value), error, value + tilt * squared)
         if tilted and (end > 4 or abs(tilt) > 2 * errors[1]):  # A few points can tilt by chance.
             break
     assert band is not None
@@ -122,7 +124,7 @@ def _high_end(frequency: Floats, intercept: Floats) -> _Band:
     tilt = np.polyfit(np.linspace(-1, 1, len(values)), values, 1)[0]
     noise = 2 * _noise(frequency, intercept) / np.sqrt(len(values))
     value = float(values.mean())
-    return _Band(rows, value, math.hypot(noise, 2 * tilt, _BIAS_HIGH * value))
+    return _Band(rows, value, math.hypot(noise, 2 * tilt, _BIAS_HIGH * value), value)
 
 
 def _noise(frequency: Floats, intercept: Floats) -> float:
