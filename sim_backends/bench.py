@@ -89,7 +89,7 @@ class Bench:
         self.lost: set[str] = set()  # Terminals whose probe has lost contact.
         self.oscillations = 0  # How many of the next measurements oscillate.
         self._contacts = np.zeros(4)
-        self._ledger = Ledger()
+        self._ledger = Ledger(temperatures=[self.chuck.set_point])
         self._unseen: list[tuple[Bias, Floats]] = []
         self._latest: tuple[object, Settled] | None = None
 
@@ -169,9 +169,7 @@ class Bench:
             self._abuse_if(bool(self.live_ports), "the chuck changed temperature with an output on")
             self._abuse_if(temperature < self.flaws.chuck.dew_point, "the wafer iced up")
             self.aligned = False
-        visits = self._ledger.temperatures
-        if not visits or abs(temperature - visits[-1]) > 0.05:
-            visits.append(temperature)
+            self._ledger.temperatures.append(temperature)
         self.chuck.set(temperature)
 
     def _abuse_if(self, happened: bool, what: str) -> None:

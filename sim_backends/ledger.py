@@ -18,7 +18,7 @@ class Ledger:
     peaks: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     abuses: list[str] = field(default_factory=list)  # What would have harmed probes or pads.
     destroyed: str | None = None  # Of the device under the probes. Others are among the abuses.
-    temperatures: list[float] = field(default_factory=list)  # Each visit of the chuck, in order.
+    temperatures: list[float] = field(default_factory=list)  # The chuck's start, then each visit.
     steps: int = 0  # To a die or a subsite.
     touchdowns: int = 0
     unsolved: int = 0  # Points at which the engine found no solution.

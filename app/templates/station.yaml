@@ -14,6 +14,8 @@ realign: ask            # After a temperature step: ask, prober or none.
 probing:
   dc: {base: dc.1, collector: dc.2, emitter: dc.3, substrate: dc.4}
   rf: {base: dc.1, collector: dc.2, emitter: ground, substrate: ground, vna: vna}
+  # With a capacitance meter, here the B1500's own:
+  # cv: {collector: dc.high, base: dc.low, emitter: ground, substrate: ground}
 
 # What you know of this station's errors, as 95 % bounds. They widen the intervals.
 accuracy:

@@ -135,14 +135,19 @@ def _punched_through(v: Floats, squared: Floats) -> _Profile | None:
     before, after = v < knee - rounding, v > knee + rounding
     if min(before.sum(), after.sum()) < _LEAST_POINTS or abs(flat) + errors[2] > _FLAT * slope:
         return None
-    # A rounded knee can also pass for a graded collector, so the line before it is fitted alone.
-    straight = v <= max(knee - 4 * rounding, v[_LEAST_POINTS - 1])
-    alone = fit_linear([v[straight], 1.0], squared[straight]).coefficients[0]
-    graded = abs(alone / slope - 1) + (bend(v[straight], y[straight]) if straight.sum() > 4 else 0)
+    # A buried layer that diffuses up bends the line before the knee, so its start is fitted alone.
+    straight = v <= max(min(knee - 4 * rounding, (v[0] + knee) / 2), v[_LEAST_POINTS])
+    start_line = fit_linear([v[straight], 1.0], squared[straight])
+    steepest = float(start_line.coefficients[0])
     width = math.sqrt(top)
-    # The buried layer begins somewhere within the rounding, less that of the carriers' own.
+    # The layer begins somewhere within the rounding, less that of the carriers' own.
     blur = max(rounding - _THERMAL, 0.0) * slope
-    error = math.hypot(errors[0], blur) / (2 * width)
     return _Profile(
-        slope, errors[1], graded, squared - fit.residuals * squared.max(), knee, width, error
+        steepest,
+        math.hypot(start_line.errors[0], (steepest - slope) / 2),
+        abs(slope / steepest - 1),
+        squared - fit.residuals * squared.max(),
+        knee,
+        width,
+        math.hypot(errors[0], blur) / (2 * width),
     )

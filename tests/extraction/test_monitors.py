@@ -133,6 +133,13 @@ def test_a_collector_by_poissons_equation(doping, width):
     check(found["wc"], width * 1.02, 0.015)  # The layer takes 2 % more to rise fiftyfold.
 
 
+def test_a_buried_layer_that_diffuses_up_does_not_pass_for_collector_doping():
+    capacitance = poisson(5e22, 0.25e-6, tail=8e-9)
+    found, _ = extract([cv_record(DIODE, "collector", VCB, capacitance, open_corrected=True)])
+    check(found["nc"], 5e22, 0.04)
+    check(found["wc"], 0.25e-6, 0.04)
+
+
 def test_without_punch_through_there_is_no_width():
     found, _ = extract([cv_record(DIODE, "collector", VCB, poisson(1e23, 1e-6) + 50e-15)])
     check(found["nc"], 1e23, 0.06)

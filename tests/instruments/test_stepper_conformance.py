@@ -78,4 +78,4 @@ def test_the_ledger_sees_a_careless_step(link, bench):
 def test_the_ledger_lists_the_visits_of_the_chuck(link, bench):
     for kelvin in (298.15, 350.0, 350.0, 298.15, 350.0):
         link[0].set_temperature(kelvin)
-    assert bench.ledger.temperatures[-3:] == pytest.approx([350.0, 298.15, 350.0])
+    assert bench.ledger.temperatures == pytest.approx([298.15, 350.0, 298.15, 350.0])

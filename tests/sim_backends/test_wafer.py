@@ -168,6 +168,16 @@ def test_a_pnp_is_the_mirror_image(engine):
     assert pnp.ledger.abuses == ["the base was open with the collector biased"]
 
 
+@needs_ngspice
+def test_a_pnp_subcircuit_is_mirrored_unless_it_holds_a_diode(tmp_path):
+    text = ".subckt p c b e\nq1 c bi e m\nrb b bi 10\n{}.ends\n.model m pnp is=1e-16 bf=50\n"
+    engine = make_engine(card_from(tmp_path, text.format("")))
+    ib, ic = engine.solve(Bias.of(300.15, vb=-0.6, vc=-1.0)).current[:2, 0]
+    assert (ic, ib) == pytest.approx((-1.187e-6, -1.187e-6 / 50), rel=0.01)
+    with pytest.raises(InputError, match="line 4: a pnp subcircuit"):
+        make_engine(card_from(tmp_path, text.format("d1 b e d\n")))
+
+
 @pytest.mark.parametrize("shape", [tetrode(0.2), DIODE])
 def test_a_monitor_has_a_solution_between_any_sources(shape):
     bias, compliance = random_sources(np.random.default_rng(0), 100, 1e-3)
