@@ -18,6 +18,7 @@ from hbtlab.extraction.transfer_length import Separation, separate
 
 _ZERO_BIAS = 0.03  # V
 _LEAST_DROP, _MOST_DROP = 2e-3, 0.11  # V between the contacts
+_LEAST_CURRENT = 1e-8
 _MOST_LEAK = 0.05  # Into the junctions, as a share of the current along the base.
 # 95 % bounds: on the offset between two SMUs, on leads that nobody measured, and on the second
 # contact's lead where only that of the first is known.
@@ -96,7 +97,7 @@ def _curve(shape: Tetrode, records: Sequence[Record]) -> TetrodeCurve:
     zero = np.maximum(np.abs(vbe), np.abs(vbc)) < _ZERO_BIAS
     if not zero.any():
         raise NotApplicable("has no point at zero bias with 2 to 100 mV between its base contacts")
-    lateral = np.abs(leak) < _MOST_LEAK * np.abs(current)
+    lateral = np.abs(current) > np.maximum(np.abs(leak) / _MOST_LEAK, _LEAST_CURRENT)
     if lateral[zero].mean() < 0.5:
         raise NotApplicable("passes no current from one base contact to the other, or leaks")
     zero &= lateral

@@ -84,7 +84,9 @@ def collector_profile(records: Sequence[Record], given: Given) -> Iterator[Estim
 
     def estimate(quantity: str, value: float, *shares: float) -> Estimate:
         interval = around(value, *(value * share for share in shares))
-        made = Estimate(quantity, float(value), interval, basis=basis, plots=(plot,)).noting(*curve.notes)
+        made = Estimate(quantity, float(value), interval, basis=basis, plots=(plot,)).noting(
+            *curve.notes
+        )
         loose = bool(made.half_width > _LOOSEST * value)
         return made.doubting(*["The data hardly fix this. Use a larger diode."] * loose)
 

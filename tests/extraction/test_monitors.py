@@ -90,6 +90,15 @@ def test_one_tetrode_gives_a_rough_value_and_says_so():
     assert not extract([written_tetrode(0.2)])[0]["rsbi0"].trusted
 
 
+def test_noise_alone_is_no_tetrode():
+    drop, noise = np.array([0.02, -0.02]), np.array([2e-12, -1e-12])
+    terminals = {
+        "base": Trace(Drive.VOLTAGE, drop / 2, current=noise),
+        "substrate": Trace(Drive.VOLTAGE, -drop / 2, current=-noise),
+    }
+    assert "passes no current" in extract([record_on(tetrode(1), terminals)])[1]["tetrode"]
+
+
 def test_a_wrong_width_is_doubted():
     wrong = replace(written_tetrode(0.5), notes=shape_notes(tetrode(0.6)))
     assert not extract([written_tetrode(0.2), wrong, written_tetrode(1)])[0]["rsbi0"].trusted
@@ -137,7 +146,8 @@ def test_a_buried_layer_that_diffuses_up_does_not_pass_for_collector_doping():
     capacitance = poisson(5e22, 0.25e-6, tail=8e-9)
     found, _ = extract([cv_record(DIODE, "collector", VCB, capacitance, open_corrected=True)])
     check(found["nc"], 5e22, 0.04)
-    check(found["wc"], 0.25e-6, 0.04)
+    # The doping has doubled at 0.25 um, and is tenfold at 0.268 um.
+    assert found["wc"].interval[0] < 0.25e-6 < found["wc"].value < 0.268e-6
 
 
 def test_without_punch_through_there_is_no_width():
