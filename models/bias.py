@@ -13,7 +13,7 @@ CLAMP = 1.0  # S, across a current source whose voltage has passed its bounds.
 
 
 @dataclass
-class _Points:
+class Columns:
     """A set of arrays whose last axis counts the points."""
 
     def take(self, points: Mask | Ints | slice | int) -> Self:
@@ -33,7 +33,7 @@ class _Points:
 
 
 @dataclass
-class Bias(_Points):
+class Bias(Columns):
     is_current: Mask  # [4, n]
     level: Floats  # [4, n], in A or V
     bound: Floats  # [4, n]: a current source is clamped beyond ± this voltage.
@@ -52,7 +52,7 @@ class Bias(_Points):
 
 
 @dataclass
-class Solution(_Points):
+class Solution(Columns):
     voltage: Floats  # [4, n], at the pads
     current: Floats  # [4, n], into the pads
     junction: Floats  # [n], in K; NaN where the model does not tell.

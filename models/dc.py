@@ -29,14 +29,51 @@ _BLOCK = 2048  # Points per pass: the intermediate arrays then stay in the proce
 _STRIDE = 16
 
 
-def solve(model: Hicum, bias: Bias) -> tuple[Solution, Floats]:
-    """The solution, and the state from which the small-signal solver starts."""
+def solve(model: Hicum, bias: Bias, start: Floats | None = None) -> tuple[Solution, Floats]:
+    """The solution, and the state from which the small-signal solver starts.
+
+    A fit passes a state nearby as `start`. Only a brief search follows where that fails.
+    """
     with np.errstate(all="ignore"):  # A wild guess may overflow; it then does not converge.
-        state, converged = _states(model, bias)
+        state, converged = _states(model, bias) if start is None else _near(model, bias, start)
         state[:, ~converged] = np.nan
         t = at_temperature(model.parameters, bias.chuck + state[RISE])
-        values = _evaluate(model, t, state, bias.chuck)
+        values = evaluate(model, t, state, bias.chuck)
     return Solution(values[:4], values[4:8], bias.chuck + state[RISE], converged), state
+
+
+class Tangent:
+    """Solved points, which follow a small change of the parameters without being solved again."""
+
+    def __init__(self, model: Hicum, bias: Bias, state: Floats) -> None:
+        self._bias, self._state = bias, state
+        t = at_temperature(model.parameters, bias.chuck + state[RISE])
+        self._values = evaluate(model, t, state, bias.chuck)
+        values, slopes = _linearize(model, t, state, bias)
+        jacobian = _equations(values, slopes, bias, np.inf)[1]
+        units = np.eye(7)[..., None] * np.ones(len(bias.chuck))
+        self._inverse = np.stack([_solve_linear(jacobian, unit) for unit in units], axis=1)
+        self._slopes = slopes[:8]
+
+    def solve(self, model: Hicum) -> tuple[Solution, Floats]:
+        """As `solve`, to first order. The sources must have no series resistance."""
+        bias, state = self._bias, self._state
+        t = at_temperature(model.parameters, bias.chuck + state[RISE])
+        values = evaluate(model, t, state, bias.chuck)
+        change = values - self._values
+        errors = np.concatenate([np.where(bias.is_current, change[4:8], change[:4]), change[8:]])
+        step = -np.einsum("ijn,jn->in", self._inverse, errors)
+        pads = values[:8] + np.einsum("ijn,jn->in", self._slopes, step)
+        junction = bias.chuck + state[RISE] + step[RISE]
+        return Solution(pads[:4], pads[4:], junction, np.isfinite(junction)), state + step
+
+
+def _near(model: Hicum, bias: Bias, start: Floats) -> tuple[Floats, Mask]:
+    state, converged = _newton(model, bias, start, 10, plain=True)
+    if (left := np.flatnonzero(~converged)).size:
+        lost = bias.take(left)
+        state[:, left], converged[left] = _newton(model, lost, _guess(model, lost), 30)
+    return state, converged
 
 
 def _states(model: Hicum, bias: Bias) -> tuple[Floats, Mask]:
@@ -142,7 +179,7 @@ def _newton(
     return state, converged
 
 
-def _evaluate(model: Hicum, t: SimpleNamespace, x: Floats, chuck: Floats) -> Floats:
+def evaluate(model: Hicum, t: SimpleNamespace, x: Floats, chuck: Floats) -> Floats:
     """Rows: four pad voltages, four currents, and the errors of rbi, the charge and the heat."""
     vbp_ei, vbp_ci = x[VBE] + x[VRB], x[VBC] + x[VRB]
     core = inner(t, x[VBE], x[VBC], x[CHARGE])
@@ -164,18 +201,18 @@ def _evaluate(model: Hicum, t: SimpleNamespace, x: Floats, chuck: Floats) -> Flo
 
 
 def _linearize(model: Hicum, t: SimpleNamespace, x: Floats, bias: Bias) -> tuple[Floats, Floats]:
-    """What `_evaluate` gives, but with the voltages at the sources, and its slopes [11, 7, n]."""
+    """What `evaluate` gives, but with the voltages at the sources, and its slopes [11, 7, n]."""
     nudged = [VBE, VBC, VSC, VRB, CHARGE]
     offsets = np.zeros((7, len(nudged) + 1, 1))
     offsets[nudged, np.arange(1, len(nudged) + 1), 0] = _NUDGE[nudged]
-    stacked = _evaluate(model, t, x[:, None] + offsets, bias.chuck)
+    stacked = evaluate(model, t, x[:, None] + offsets, bias.chuck)
     values = stacked[:, 0]
     slopes = np.zeros((len(values), 7, x.shape[1]))
     slopes[:, nudged] = (stacked[:, 1:] - values[:, None]) / _NUDGE[nudged, None]
     slopes[:4, VEI] = 1  # Moving the emitter moves every node alike, and no current.
     warmer = x + (np.arange(7) == RISE)[:, None] * _NUDGE[RISE]
     t = at_temperature(model.parameters, bias.chuck + warmer[RISE])
-    slopes[:, RISE] = (_evaluate(model, t, warmer, bias.chuck) - values) / _NUDGE[RISE]
+    slopes[:, RISE] = (evaluate(model, t, warmer, bias.chuck) - values) / _NUDGE[RISE]
     values[:4] += bias.series * values[4:8]
     slopes[:4] += bias.series[:, None] * slopes[4:8]
     return values, slopes

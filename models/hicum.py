@@ -124,6 +124,27 @@ def outer(t: SimpleNamespace, vbe: Floats, vbc: Floats, vsc: Floats) -> Outer:
     return Outer(be, bc, pnp, sc, ibep * vbe + bc * vbc + sc * vsc)
 
 
+def cold_capacitances(t: SimpleNamespace, vbe: Floats, vbc: Floats, vsc: Floats) -> Floats:
+    """CBE, CBC and CCS at the terminals, at zero frequency and while hardly any current flows."""
+    vt = t.vt
+    forward, reverse = (t.c10 / t.qp0 * bounded_exp(v / vt) for v in (vbe / t.mcf, vbc))
+    stored_in_pnp = t.tsf * t.itss * bounded_exp(vbc / (t.msf * vt)) / t.msf
+    be = (
+        depletion(vbe, vt, t.cjei0, t.vdei, t.zei, t.ajei)[1]
+        + depletion(vbe, vt, t.cjep0, t.vdep, t.zep, t.ajep)[1]
+        + (t.cbepar + t.t0 * forward / vt)
+    )
+    bc = (
+        collector_depletion(vbc, vt, t.cjci0, t.vdci, t.zci, t.vptci)[1]
+        + collector_depletion(vbc, vt, t.cjcx0, t.vdcx, t.zcx, t.vptcx)[1]
+        + (t.cbcpar + (t.tr * reverse + stored_in_pnp) / vt)
+    )
+    cs = collector_depletion(vsc, vt, t.cjs0, t.vds, t.zs, t.vpts)[1]
+    if t.cscp0 and t.nominal.vdsp > 0:
+        return np.array([be, bc, cs + collector_depletion(vsc, vt, t.cscp0, t.vdsp, t.zsp, t.vptsp)[1]])
+    return np.array([be, bc, cs + t.cscp0])
+
+
 def forward_transit_time(t: SimpleNamespace, vbe: Floats, vbc: Floats, itf: Floats) -> Floats:
     """dQf/dITf at fixed voltages, which sets the non-quasi-static delays."""
     tf0, ick = _transit_time(t, vbc), _critical_current(t, vbe - vbc)

@@ -34,7 +34,7 @@ _DEFAULTS = """
 DEFAULTS = {name: float(value) for name, value in (p.split("=") for p in _DEFAULTS.split())}
 _SIGNED = ("al", "zeta", "dvgbe", "f1vg", "f2vg", "kt0", "dt0h", "tbvl", "fdqr0", "ahjei", "vdsp")
 _POSITIVE = ("c10", "qp0", "rci0", "vlim", "vpt", "m", "vd", "z", "aj", "ahc", "rhjei", "delck")
-_OLD_NAMES = {
+OLD_NAMES = {
     "aljei": "ajei",
     "aljep": "ajep",
     "alhc": "ahc",
@@ -51,9 +51,9 @@ def read_parameters(model: Model) -> tuple[SimpleNamespace, list[str]]:
     """The card's values over the defaults, and the names that this engine ignores."""
     values, ignored = dict(DEFAULTS), []
     for written, text in model.values.items():
-        name, value = _OLD_NAMES.get(written, written), model.number(written)
+        name, value = OLD_NAMES.get(written, written), model.number(written)
         if name in DEFAULTS and value is not None:
-            if wanted := _requirement(name, value):
+            if wanted := requirement(name, value):
                 raise model.statement.error(f"{written} must be {wanted}, not {text}.", written)
             values[name] = value
         elif name not in ("level", "version"):
@@ -62,7 +62,7 @@ def read_parameters(model: Model) -> tuple[SimpleNamespace, list[str]]:
     return SimpleNamespace(**values), ignored
 
 
-def _requirement(name: str, value: float) -> str | None:
+def requirement(name: str, value: float) -> str | None:
     """What the value fails to be, if anything."""
     if name == "tnom":
         return None if -200 < value < 300 else "in °C, between -200 and 300"

@@ -9,15 +9,21 @@ from hbtlab.models.thermal_law import ThermalLaw
 _SPAN = 100.0  # K of ambient temperature above tnom
 
 
+def hicum_law(law: ThermalLaw, tnom: float, rise: float) -> tuple[float, float]:
+    """The rth and zetarth that come closest to the law, up to `rise` kelvin of heating."""
+    chuck, heating, wanted = _grid(law, tnom, _SPAN, rise)
+    zeta, log_rth = np.polyfit(np.log((chuck + heating) / tnom), np.log(wanted), 1)
+    return float(np.exp(log_rth)), float(zeta)
+
+
 def hicum_lines(law: ThermalLaw, tnom: float, rise: float) -> str:
     """HICUM/L2 has Rth = rth·(Tj/tnom)^zetarth, with no term in the power.
 
     flsh=2 makes it count the power in the series resistances too, as the measurement does.
     """
+    rth, zeta = hicum_law(law, tnom, rise)
     chuck, heating, wanted = _grid(law, tnom, _SPAN, rise)
     warmth = np.log((chuck + heating) / tnom)
-    zeta, log_rth = np.polyfit(warmth, np.log(wanted), 1)
-    rth = float(np.exp(log_rth))
     # An error of Rth moves Tj, and so Rth again.
     error = (rth * np.exp(zeta * warmth) / wanted - 1) / (1 - zeta * heating / (chuck + heating))
     return (

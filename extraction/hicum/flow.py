@@ -1,0 +1,83 @@
+"""From one transistor's measurements to a card: the steps in the document's order, three times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hbtlab.extraction.estimate import NotApplicable
+from hbtlab.extraction.hicum.first_guess import first_guess
+from hbtlab.extraction.hicum.measurements import Measurements
+from hbtlab.extraction.hicum.parameters import Parameter
+from hbtlab.extraction.hicum.pins import Pins
+from hbtlab.extraction.hicum.polish import POLISH, polish
+from hbtlab.extraction.hicum.step import Step, Work, all_steps
+from hbtlab.extraction.plot import Plot
+from hbtlab.models.hicum_parameters import DEFAULTS
+
+_PASSES = 3  # Rth, the series resistances and the temperature laws need each other.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a step found in the last pass, or why it was left out."""
+
+    step: Step
+    found: Mapping[str, Parameter] = field(default_factory=dict)
+    plots: tuple[Plot, ...] = ()
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Extracted:
+    parameters: dict[str, Parameter]  # Every parameter of the model. tnom is in kelvin.
+    outcomes: list[Outcome]
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+
+def extract_card(
+    data: Measurements,
+    known: Mapping[str, Parameter],
+    pins: Pins | None = None,
+    *,
+    polished: bool = True,
+) -> Extracted:
+    """A pure function. `known` holds what other methods measured, which the steps adopt and the
+    polish moves within its interval only. What `pins` holds is never changed."""
+    pins = pins or Pins()
+    typical = first_guess(data)
+    given = {name: Parameter(v, "given", data=pins.source) for name, v in pins.parameters.items()}
+    settled = {**known, **given}
+    card = {name: _default(name, value) for name, value in typical.items()} | settled
+    outcomes: dict[int, Outcome] = {}
+    with np.errstate(all="ignore"):
+        for turn in range(1, _PASSES + 1):
+            for step in (step for step in all_steps() if turn >= step.first_pass):
+                work = Work(step, data, card, typical, settled, pins.windows.get(step.name))
+                outcome = _run(work)
+                if outcome.found or step.number not in outcomes:
+                    outcomes[step.number] = outcome
+                card.update(outcome.found)
+        if polished:
+            card |= polish(data, card, pins.windows.get(POLISH))
+    return Extracted(card, [outcomes[number] for number in sorted(outcomes)])
+
+
+def _default(name: str, value: float) -> Parameter:
+    if name in ("tnom", "flsh", "flcomp"):
+        return Parameter(value, note="set by hbtlab")
+    return Parameter(value, note="that of the model" if value == DEFAULTS[name] else "a typical value")
+
+
+def _run(work: Work) -> Outcome:
+    try:
+        work.step.function(work)
+    except NotApplicable as reason:
+        return Outcome(work.step, reason=str(reason))
+    if not work.found:
+        return Outcome(work.step, reason="needs data that show its effect")
+    plots = (*work.plots, *(plot for found in work.found.values() for plot in found.plots))
+    return Outcome(work.step, work.found, tuple(dict.fromkeys(plots)))

@@ -1,0 +1,19 @@
+"""The base current as a gauge of the inner VBE and of the junction's temperature."""
+
+from hbtlab.extraction.hicum import misfit
+from hbtlab.extraction.hicum.step import MODEL_FIT
+from hbtlab.extraction.hicum.points import Points
+from hbtlab.extraction.hicum.response import from_currents
+from hbtlab.extraction.hicum.step import Work
+
+
+def fit_heated_base(work: Work, name: str, beside: str = "") -> Points:
+    """IB leaves its low-bias law by the drop across re, and by the heating."""
+    p = work.points
+    usable = p.forward & p.clear[0] & (p.drive > 0.03) & (p.drive < 1.0)
+    points = work.pick(usable, (p.vcb < 0.55) & (p.drive < 0.7), least=8)
+    note = MODEL_FIT
+    if len(work.data.temperatures) == 1:
+        note += " With one temperature it rests on an assumed band gap."
+    work.fit(points, from_currents, misfit.base, name, beside=beside, note=note)
+    return points

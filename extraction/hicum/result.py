@@ -1,0 +1,134 @@
+"""A finished card: its values with their provenance, what was left out, and how well it fits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hbtlab.core import units
+from hbtlab.extraction.hicum.check import Error, check
+from hbtlab.extraction.hicum.flow import Extracted, Outcome
+from hbtlab.extraction.hicum.measurements import Measurements
+from hbtlab.extraction.hicum.parameters import RULES, Parameter
+from hbtlab.extraction.plot import Plot
+from hbtlab.models.hicum_card import Entry, card_text
+
+
+@dataclass(frozen=True)
+class Card:
+    """`parameters` holds every parameter of HICUM/L2 in SI units, so tnom is in kelvin."""
+
+    name: str
+    polarity: str
+    conditions: Mapping[str, str]
+    parameters: Mapping[str, Parameter]
+    steps: list[Outcome]
+    errors: list[Error]
+    warnings: list[str]
+    plots: list[Plot]  # The model over the measurements
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        polarity: str,
+        conditions: Mapping[str, str],
+        data: Measurements,
+        extracted: Extracted,
+        warnings: list[str],
+    ) -> "Card":
+        checked = check(data, extracted.values)
+        warnings = [*checked.warnings, *_limits(data, extracted), *warnings]
+        return cls(
+            name,
+            polarity,
+            conditions,
+            extracted.parameters,
+            extracted.outcomes,
+            checked.errors,
+            list(dict.fromkeys(warnings)),
+            checked.plots,
+        )
+
+    @property
+    def subject(self) -> str:
+        return ", ".join(f"{key} {value}" for key, value in self.conditions.items())
+
+    @property
+    def text(self) -> str:
+        """The card for SPICE. Its comments say where each value came from."""
+        groups: dict[str, list[Entry]] = {}
+        for name, p in self.ordered():
+            remark = ", ".join([p.origin, *_remarks(p)])
+            groups.setdefault(provenance(p), []).append(Entry(name, p.value, remark))
+        heading = [
+            f"HICUM/L2 2.4, extracted by hbtlab{f' for {self.subject}' * bool(self.conditions)}.",
+            *(f"Warning: {warning}" for warning in self.warnings),
+            *(f"Left out: {o.step.name}, which {o.reason}." for o in self.steps if o.reason),
+        ]
+        return card_text(self.name, self.polarity, heading, groups.items())
+
+    def ordered(self) -> list[tuple[str, Parameter]]:
+        """What was given, then the steps in their order, then the polish, and last the defaults."""
+        numbers = {outcome.step.name: outcome.step.number for outcome in self.steps}
+
+        def place(item: tuple[str, Parameter]) -> tuple[int, int]:
+            origin = ("given", "extracted", "default").index(item[1].origin)
+            return origin, numbers.get(item[1].step, 99)
+
+        return sorted(self.parameters.items(), key=place)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "model": self.name,
+            "polarity": self.polarity,
+            "conditions": dict(self.conditions),
+            "parameters": {n: p.as_dict() | {"unit": unit_of(n)} for n, p in self.ordered()},
+            "steps": [
+                {"step": o.step.name, "parameters": list(o.found), "left_out": o.reason or None}
+                for o in self.steps
+            ],
+            "errors": [vars(error) | {"missed": error.missed} for error in self.errors],
+            "warnings": self.warnings,
+        }
+
+
+def unit_of(name: str) -> str:
+    return RULES[name].unit if name in RULES else "K" * (name == "tnom")
+
+
+def provenance(parameter: Parameter) -> str:
+    if parameter.origin == "default":
+        return f"Default: {parameter.note}."
+    if parameter.origin == "given":
+        return f"Given in {parameter.data}."
+    return f"Extracted by {parameter.step} from {parameter.data}. {parameter.note}".strip()
+
+
+def _remarks(parameter: Parameter) -> list[str]:
+    moved = [] if parameter.unpolished is None else [f"polished from {parameter.unpolished:.4g}"]
+    return moved + ["hardly fixed by the data"] * parameter.loose
+
+
+def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
+    """Where the card must not be used, since nothing was measured there."""
+    points = data.points
+    if not points.hot.any():
+        lacking = "transit times" if points.cold.any() else "capacitances and transit times"
+        yield f"No hot S-parameters were found, so the {lacking} are guesses. Use it for DC only."
+    elif not points.cold.any():
+        yield "No cold S-parameters or C-V readings were found: the capacitances rest on hot ones."
+    if len(data.temperatures) == 1:
+        shown = units.show(data.tnom, units.TEMPERATURE)
+        yield f"Only {shown} was measured, so the card holds for that ambient temperature alone."
+    if extracted.parameters["ibeis"].origin == "default":
+        yield "No base current was found, so the current gain is a guess."
+    if extracted.parameters["favl"].origin == "default":
+        yield "The data show no avalanche, so the card has no breakdown."
+    fitted = [
+        name
+        for name in ("re", "rcx", "rbx", "rbi0", "rth")
+        if (p := extracted.parameters[name]).origin == "extracted" and p.note
+    ]
+    if fitted:
+        yield f"From a fit of the model alone, and so no measured values: {', '.join(fitted)}."

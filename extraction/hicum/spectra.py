@@ -1,0 +1,90 @@
+"""Reduces a sweep's S-parameters to what the steps fit: Y at two frequencies, or capacitances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hbtlab.core.arrays import Complexes, Floats, Mask
+from hbtlab.core.physics import Z0
+from hbtlab.data.record import Record
+from hbtlab.extraction.two_port import elements, h21, y_of
+
+_GAINS = (8.0, 3.0)  # |h21| at peak fT: where fT is read, and where delays show.
+_BAND = 1.7  # The factor to either side of a frequency, over which Y is smoothed.
+_USUAL_NOISE = 1e-3 / (2 * Z0)  # S, where too few frequencies tell it.
+_QUASI_STATIC = 0.2  # The most that a cold admittance's real part may be of its imaginary part.
+
+
+class Spectrum:
+    """The Y-parameters of one record, as [point, frequency, 2, 2], at rising frequencies."""
+
+    def __init__(self, record: Record) -> None:
+        assert record.s is not None
+        assert record.frequency is not None
+        frequency, first = np.unique(record.frequency, return_index=True)
+        self.frequency: Floats = frequency[frequency > 0]
+        self.y = y_of(record.s[:, first[frequency > 0]])
+        _, y12, y21, _ = elements(self.y)
+        amplifies = np.median(np.abs(y21 - y12) / np.abs(y12), axis=1) > 2
+        self.hot: Mask = amplifies & (record.vbe > 0.3) & (record.vce > 0.1)
+
+    def at(self, frequency: float) -> tuple[Complexes, Floats]:
+        """Y as [2, 2, point], from a polynomial through the neighbours, and its noise."""
+        offset = self.frequency / frequency - 1
+        near = np.abs(np.log1p(offset)) < np.log(_BAND)
+        exact = np.abs(offset) < 1e-3
+        if near.sum() < 5:
+            near = exact if exact.any() else np.argsort(np.argsort(np.abs(offset))) < 3
+        if not exact.any() and not offset[0] < 0 < offset[-1]:
+            return np.full((2, 2, len(self.y)), np.nan + 0j), np.full(len(self.y), np.nan)
+        design = np.vander(offset[near], min(near.sum(), 3), increasing=True)
+        y, noise = _first_coefficient(design, np.moveaxis(self.y[:, near], (2, 3), (0, 1)))
+        return y, noise[0, 1]
+
+    def capacitances(self, cold: Mask) -> tuple[Floats, Floats]:
+        """CBE, CBC and CCS of the cold points at zero frequency, as [3, point], and their noise."""
+        y11, y12, _, y22 = elements(self.y[cold])
+        omega = 2 * np.pi * self.frequency
+        found = [_capacitance(omega, branch) for branch in (y11 + y12, -y12, y22 + y12)]
+        return np.array([c for c, _ in found]), np.array([noise for _, noise in found])
+
+
+def spot_frequencies(spectra: Sequence[Spectrum]) -> Floats:
+    """Two frequencies of the largest hot sweep, chosen by the gain of its fastest point."""
+    largest = max(spectra, key=lambda s: int(s.hot.sum()) * len(s.frequency))
+    if not largest.hot.any():
+        return np.full(2, np.nan)
+    gains = h21(largest.y[largest.hot])
+    gain = gains[gains[:, len(largest.frequency) // 2 :].mean(axis=1).argmax()]
+    wanted = np.minimum(_GAINS, max(gain.max() / 3, 2.0))
+    return np.asarray(largest.frequency[np.abs(np.log(gain / wanted[:, None])).argmin(axis=1)])
+
+
+def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
+    """Series resistance lowers Im Y/ω in proportion to ω². All the biases together tell by how
+    much, since one alone is too noisy."""
+    mean = branch.mean(axis=0)
+    quasi_static = np.flatnonzero(np.abs(mean.real) < _QUASI_STATIC * mean.imag)
+    top = quasi_static[-1] + 1 if quasi_static.size else (len(omega) + 1) // 2
+    omega, susceptance = omega[:top], branch[:, :top].imag
+    if top >= 3:
+        cubic = omega * (omega / omega[-1]) ** 2
+        first = susceptance @ omega / (omega @ omega)
+        # The loss grows as C³ where C is alone behind its resistance, and as C beside larger ones.
+        share = np.abs(first) ** 2.5 / np.mean(np.abs(first) ** 2.5)
+        law = np.linalg.lstsq(np.column_stack([omega, cubic]), mean.imag[:top], rcond=None)[0]
+        loss = np.clip(law[1], -0.2 * abs(law[0]), 0.2 * abs(law[0]))
+        susceptance = susceptance - loss * np.nan_to_num(share)[:, None] * cubic
+    capacitance, noise = _first_coefficient(omega[:, None], susceptance)
+    return capacitance.real, noise
+
+
+def _first_coefficient(design: Floats, values: Complexes | Floats) -> tuple[Complexes, Floats]:
+    """A linear fit along the last axis. The scatter is pooled over the axis before it."""
+    inverse = np.linalg.pinv(design)
+    coefficients = values @ inverse.T
+    scatter = np.full(values.shape[:-1], _USUAL_NOISE)
+    if (freedom := len(design) - design.shape[1]) > 1:
+        squares = (np.abs(values - coefficients @ design.T) ** 2).sum(axis=-1) / freedom
+        scatter[:] = np.sqrt(np.median(squares, axis=-1, keepdims=True))
+    return coefficients[..., 0], scatter * np.linalg.norm(inverse[0])

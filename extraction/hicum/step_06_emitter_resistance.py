@@ -1,0 +1,13 @@
+"""Section 4.5.6: the emitter resistance."""
+
+from hbtlab.extraction.hicum.heating_fit import fit_heated_base
+from hbtlab.extraction.hicum.response import from_currents
+from hbtlab.extraction.hicum.step import Work, step
+
+
+@step(6, "emitter-resistance", needs="an open-collector sweep, or IB up to peak fT", first_pass=2)
+def emitter_resistance(work: Work) -> None:
+    """The RE that hbtlab recommends, or else that which IB(VBE) shows beside the heating."""
+    if not work.take("re"):
+        points = fit_heated_base(work, "re", beside="rth")
+        work.plot("IB behind the emitter resistance", points, from_currents, "vbe", "ib")

@@ -1,0 +1,34 @@
+"""Section 4.5.14: base-collector breakdown."""
+
+import numpy as np
+
+from hbtlab.extraction.hicum import misfit
+from hbtlab.extraction.hicum.response import from_currents, inside
+from hbtlab.extraction.hicum.step import Work, step
+from hbtlab.models import dc
+from hbtlab.models.junction import collector_depletion
+
+_VISIBLE = 0.1  # Of IB
+_USUAL_EXPONENT = 8.0
+
+
+@step(14, "avalanche", needs="IB up to a VCB at which avalanche lowers it")
+def avalanche(work: Work) -> None:
+    """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB, which is a straight line in logs."""
+    p, values = work.points, work.values
+    usable = p.forward & np.isfinite(p.ib) & (p.vcb > 0.1) & (p.drive > 1e-4)
+    points = work.pick(usable, (p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7, least=8)
+    without = from_currents(values | {"favl": 0.0}, points).ib
+    lost = without - points.ib
+    if (seen := lost > np.maximum(_VISIBLE * without, 5 * points.floor[0])).sum() < 2:
+        raise work.missing()
+    vbc = inside(values, points)[0][dc.VBC]
+    junction = (values[name] for name in ("cjci0", "vdci", "zci", "vptci"))
+    reverse = values["vdci"] - vbc
+    x = (1 / (collector_depletion(vbc, points.vt, *junction)[1] * reverse))[seen]  # type: ignore[arg-type]
+    y = np.log(lost / points.ic / reverse)[seen]
+    slope = -np.polyfit(x, y, 1)[0] if np.ptp(x) > 0.05 * x.min() else _USUAL_EXPONENT / x.min()
+    qavl = np.clip(slope, 4 / x.min(), 16 / x.min())
+    favl = np.exp(np.median(y + qavl * x))
+    work.fit(points, from_currents, misfit.base, favl=favl, qavl=qavl)
+    work.plot("Avalanche lowers IB", points, from_currents, "vcb", "ib/ic")
