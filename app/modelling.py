@@ -57,7 +57,7 @@ def card(
         _require_card_file(Path(out), overwrite)
     if report is not None:
         require_writable(Path(report), overwrite=overwrite)
-    for path in (path for path in (out, report) if path is not None and os.path.exists(path)):
+    for path in (path for path in (out, report) if path is not None and Path(path).exists()):
         if any(isinstance(i, str | Path) and _same_file(i, path) for i in inputs):
             raise InputError(f"{path}: this is an input, so it is not overwritten.")
     pinned = Pins() if pins is None else read_pins(pins)
@@ -89,7 +89,9 @@ def _card(
         )
     if abs(pins.parameters.get("tnom", data.tnom) - data.tnom) > 10:
         nearest = units.show(data.tnom, units.TEMPERATURE)
-        raise InputError(f"{pins.source}: tnom must be within 10 K of a measurement, such as {nearest}.")
+        raise InputError(
+            f"{pins.source}: tnom must be within 10 K of a measurement, such as {nearest}."
+        )
     polarities = {r.pnp for source in sources for r in source.of(Target.DEVICE) if is_transistor(r)}
     if len(polarities) > 1:
         raise InputError("These data hold an npn and a pnp, and a card is for one. Use --select.")
@@ -148,7 +150,9 @@ def _matches(key: str, label: str, wanted: str) -> bool:
 def _shared(records: Sequence[Record]) -> dict[str, str]:
     """The labels that all of the records have, and every structure among them."""
     sites = [record.site.conditions() for record in records]
-    shared = {key: value for key, value in sites[0].items() if all(s.get(key) == value for s in sites)}
+    shared = {
+        key: value for key, value in sites[0].items() if all(s.get(key) == value for s in sites)
+    }
     return shared | ({"structure": "+".join(names)} if (names := structures_of(records)) else {})
 
 
@@ -170,7 +174,7 @@ def _several(choices: list[str]) -> InputError:
 
 
 def _same_file(one: str | Path, other: str | Path) -> bool:
-    return os.path.exists(one) and Path(one).samefile(other)
+    return Path(one).exists() and Path(one).samefile(other)
 
 
 def _require_card_file(path: Path, overwrite: bool) -> None:

@@ -141,7 +141,9 @@ def cold_capacitances(t: SimpleNamespace, vbe: Floats, vbc: Floats, vsc: Floats)
     )
     cs = collector_depletion(vsc, vt, t.cjs0, t.vds, t.zs, t.vpts)[1]
     if t.cscp0 and t.nominal.vdsp > 0:
-        return np.array([be, bc, cs + collector_depletion(vsc, vt, t.cscp0, t.vdsp, t.zsp, t.vptsp)[1]])
+        return np.array(
+            [be, bc, cs + collector_depletion(vsc, vt, t.cscp0, t.vdsp, t.zsp, t.vptsp)[1]]
+        )
     return np.array([be, bc, cs + t.cscp0])
 
 

@@ -73,7 +73,9 @@ def _steps(card: Card) -> Table:
         own = [(name, p) for name, p in card.parameters.items() if p.step == outcome.step.name]
         found = ", ".join(f"{name} {_shown(name, p.value)}" for name, p in own)
         left_out = f"left out: {outcome.reason}"
-        rows.append([str(outcome.step.number), outcome.step.name, left_out if outcome.reason else found])
+        rows.append(
+            [str(outcome.step.number), outcome.step.name, left_out if outcome.reason else found]
+        )
     return Table(["", "step", "values"], rows, ["quiet" if o.reason else "" for o in card.steps])
 
 

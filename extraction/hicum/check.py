@@ -87,7 +87,9 @@ def _plots(measured: Points, model: Points) -> Iterator[Plot]:
         for name in ("vbe", "vbc", "vce", "vsc")
     }
     gummel = p.forward & (spans["vbe"] > 0.1) & ~(p.is_current[0] & (spans["vbc"] > 0.3))
-    output = (spans["vce"] > 0.3) & (p.vce >= 0) & (p.vbe > 0.3) & ~np.isin(p.curve, p.curve[gummel])
+    output = (
+        (spans["vce"] > 0.3) & (p.vce >= 0) & (p.vbe > 0.3) & ~np.isin(p.curve, p.curve[gummel])
+    )
     reverse = (p.vbc > 0.3) & (p.vce < 0.02) & (spans["vbc"] > 0.1)
     for title, rows, x, y in (
         ("Collector current", gummel, "vbe", "ic"),

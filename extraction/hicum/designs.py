@@ -14,7 +14,9 @@ _MISMATCH = 1.3  # The ratio of IC at one VBE that two transistors of one design
 
 
 def is_transistor(record: Record) -> bool:
-    return not record.notes.keys() & _TEST_STRUCTURES and bool(np.isfinite(record.vbe + record.vce).any())
+    return not record.notes.keys() & _TEST_STRUCTURES and bool(
+        np.isfinite(record.vbe + record.vce).any()
+    )
 
 
 def designs(records: Sequence[Record]) -> list[list[Record]]:
@@ -48,4 +50,6 @@ def _saturation_currents(records: Sequence[Record]) -> dict[int, float]:
     points = Measurements.of([replace(record, s=None) for record in records]).points
     low = points.take(points.forward & (points.ic > 1e-6) & (points.ic < 1e-4) & (points.vcb < 0.6))
     log = np.log(low.ic) - low.vbe / low.vt
-    return {round(chuck): float(np.median(log[low.chuck == chuck])) for chuck in np.unique(low.chuck)}
+    return {
+        round(chuck): float(np.median(log[low.chuck == chuck])) for chuck in np.unique(low.chuck)
+    }

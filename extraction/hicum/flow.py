@@ -69,7 +69,9 @@ def extract_card(
 def _default(name: str, value: float) -> Parameter:
     if name in ("tnom", "flsh", "flcomp"):
         return Parameter(value, note="set by hbtlab")
-    return Parameter(value, note="that of the model" if value == DEFAULTS[name] else "a typical value")
+    return Parameter(
+        value, note="that of the model" if value == DEFAULTS[name] else "a typical value"
+    )
 
 
 def _run(work: Work) -> Outcome:

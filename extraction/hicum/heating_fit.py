@@ -1,13 +1,12 @@
 """The base current as a gauge of the inner VBE and of the junction's temperature."""
 
 from hbtlab.extraction.hicum import misfit
-from hbtlab.extraction.hicum.step import MODEL_FIT
 from hbtlab.extraction.hicum.points import Points
 from hbtlab.extraction.hicum.response import from_currents
-from hbtlab.extraction.hicum.step import Work
+from hbtlab.extraction.hicum.step import MODEL_FIT, Work
 
 
-def fit_heated_base(work: Work, name: str, beside: str = "") -> Points:
+def fit_heated_base(work: Work, names: str) -> Points:
     """IB leaves its low-bias law by the drop across re, and by the heating."""
     p = work.points
     usable = p.forward & p.clear[0] & (p.drive > 0.03) & (p.drive < 1.0)
@@ -15,5 +14,5 @@ def fit_heated_base(work: Work, name: str, beside: str = "") -> Points:
     note = MODEL_FIT
     if len(work.data.temperatures) == 1:
         note += " With one temperature it rests on an assumed band gap."
-    work.fit(points, from_currents, misfit.base, name, beside=beside, note=note)
+    work.fit(points, from_currents, misfit.base, names, note=note)
     return points

@@ -94,7 +94,10 @@ def _table(curve: int, record: Record) -> Points:
         is_current[3] = True
         voltage[3] = np.where(np.isfinite(voltage[3]), voltage[3], voltage[1])
     capacitance, noise = np.full((2, 3, size), np.nan)
-    if record.cv and (row := _JUNCTIONS.get(frozenset((record.cv.high, record.cv.low)))) is not None:
+    if (
+        record.cv
+        and (row := _JUNCTIONS.get(frozenset((record.cv.high, record.cv.low)))) is not None
+    ):
         capacitance[row] = record.cv.capacitance
         noise[row] = roughness(np.arange(size) * 1.0, capacitance[row], np.zeros(size, dtype=int))
     return Points(
@@ -149,7 +152,7 @@ def _add_hot(points: Points, spectra: dict[int, Spectrum]) -> None:
     points.y[..., ~(points.ft > 0)] = np.nan
     measured = points.take(points.forward)
     for row in np.flatnonzero(points.hot & np.isnan(points.ic)):
-        points.current[1, row] = _nearby_current(measured, points.take(row))
+        points.current[1, row] = _nearby_current(measured, points.take(int(row)))
         points.floor[1, row] = points.current[1, row] / 10  # It tells the bias, and is no reading.
 
 

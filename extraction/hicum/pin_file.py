@@ -37,7 +37,9 @@ def read_pins(source: str | Path | Mapping[str, Any]) -> Pins:
     for written, text in (stated.parameters or {}).items():
         place, name = ("parameters", written), OLD_NAMES.get(written.lower(), written.lower())
         if name not in DEFAULTS:
-            raise document.error(place, f"HICUM/L2 has no such parameter. {suggest(name, DEFAULTS)}")
+            raise document.error(
+                place, f"HICUM/L2 has no such parameter. {suggest(name, DEFAULTS)}"
+            )
         if name in parameters:
             raise document.error(place, f"{name} is given twice.")
         try:

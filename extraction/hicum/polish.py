@@ -7,7 +7,6 @@ import numpy as np
 
 from hbtlab.core.arrays import Floats
 from hbtlab.extraction.hicum import misfit
-from hbtlab.extraction.hicum.step import MODEL_FIT
 from hbtlab.extraction.hicum.fit import Residuals, fit
 from hbtlab.extraction.hicum.measurements import Measurements
 from hbtlab.extraction.hicum.parameters import RULES, Parameter
@@ -20,6 +19,7 @@ from hbtlab.extraction.hicum.response import (
     model_of,
     with_capacitances,
 )
+from hbtlab.extraction.hicum.step import MODEL_FIT
 from hbtlab.models import dc
 from hbtlab.models.bias import Solution
 
@@ -37,8 +37,8 @@ _MISFITS = (
 _MOST_DRIVE = 2.5
 _MOVED = 1e-3
 # Heating alone cannot tell these from the others, nor the thermometer vge from rth.
-_NEED_TEMPERATURES = """vge vgc vgs zetact zetabet kt0 alvs alces alfav alqav zetarbi zetarbx zetarcx
-    zetarth zetahjei dvgbe"""
+_NEED_TEMPERATURES = """vge vgc vgs zetact zetabet kt0 alvs alces alfav alqav zetarbi zetarbx
+    zetarcx zetarth zetahjei dvgbe"""
 # Without S-parameters, the weights of these charges in IC do all that the data can show.
 _NEED_RF = """cjci0 cjcx0 cjei0 cjep0 cbcpar cbepar cjs0 vdci vdcx vds vdei vdep zci zcx zs zei zep
     vptci vptcx ajei ajep t0 dt0h tbvl tef0 thcs tr alt0 kt0"""

@@ -70,7 +70,9 @@ def admittances(values: Values, points: Points, frequency: Floats) -> Complexes:
 
 
 def from_currents_rf(values: Values, points: Points) -> Points:
-    return replace(points, y=np.moveaxis(admittances(values, points, points.frequency[:, 0]), 0, -1))
+    return replace(
+        points, y=np.moveaxis(admittances(values, points, points.frequency[:, 0]), 0, -1)
+    )
 
 
 def with_capacitances(values: Values, points: Points) -> Points:

@@ -1,8 +1,9 @@
 """A step of Schröter's "HICUM/L2: parameter determination", section 4.5, and what it works with."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import SupportsFloat, TypeAlias
 
 import numpy as np
 
@@ -96,16 +97,14 @@ class Work:
         names: str = "",
         /,
         *,
-        beside: str = "",
         note: str = "",
-        **estimates: float,
+        **estimates: SupportsFloat,
     ) -> None:
-        """Fits the `names` from their first guesses, and the `estimates` from these values.
-
-        Those `beside` are fitted along with them, and left to their own steps.
-        """
-        first = {name: self.typical[name] for name in f"{names} {beside}".split()}
-        first |= {n: float(v) if np.isfinite(v) else self.typical[n] for n, v in estimates.items()}
+        """Fits the `names` from their first guesses, and the `estimates` from these values."""
+        first = {name: self.typical[name] for name in names.split()}
+        first |= {
+            n: float(v) if math.isfinite(v) else self.typical[n] for n, v in estimates.items()
+        }
         self.take(*first)
         first = {name: value for name, value in first.items() if name not in self.settled}
         start = self.values | {name: v for name, v in first.items() if not self.has(name)}
@@ -118,9 +117,9 @@ class Work:
         data = self.data.describe(points)
         for name, value in fitted.values.items():
             loose = name in fitted.loose
-            self.found[name] = Parameter(value, "extracted", self.step.name, data, note, loose=loose)
-        for name in beside.split():
-            self.found.pop(name, None)
+            self.found[name] = Parameter(
+                value, "extracted", self.step.name, data, note, loose=loose
+            )
 
     def plot(self, title: str, points: Points, response: Response, x: str, y: str) -> None:
         self.plots.append(overlay(title, points, response(self.values, points), x, y))

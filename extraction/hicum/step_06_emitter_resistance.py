@@ -9,5 +9,6 @@ from hbtlab.extraction.hicum.step import Work, step
 def emitter_resistance(work: Work) -> None:
     """The RE that hbtlab recommends, or else that which IB(VBE) shows beside the heating."""
     if not work.take("re"):
-        points = fit_heated_base(work, "re", beside="rth")
+        points = fit_heated_base(work, "re rth")
         work.plot("IB behind the emitter resistance", points, from_currents, "vbe", "ib")
+        work.found.pop("rth", None)  # That is left to its own step.

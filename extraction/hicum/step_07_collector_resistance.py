@@ -1,9 +1,8 @@
 """Section 4.5.7: the external collector resistance."""
 
 from hbtlab.extraction.hicum import misfit
-from hbtlab.extraction.hicum.step import MODEL_FIT
 from hbtlab.extraction.hicum.response import from_currents
-from hbtlab.extraction.hicum.step import Work, step
+from hbtlab.extraction.hicum.step import MODEL_FIT, Work, step
 
 _NEEDS = "a sequence for RCx such as constant-is or saturation-s, or output curves into saturation"
 

@@ -18,7 +18,9 @@ def transit_time(work: Work) -> None:
     p = work.points
     usable = p.hot & (p.ic > 0) & (p.vce > 0.25)
     points = work.pick(usable, (p.drive > 0.02) & (p.drive < 2.2), most=45)
-    names = "tbvl ajei rci0 tef0 gtfe thcs ahc" + " dt0h vlim vpt vces" * bool(np.ptp(points.vcb) > 0.1)
+    names = "tbvl ajei rci0 tef0 gtfe thcs ahc" + " dt0h vlim vpt vces" * bool(
+        np.ptp(points.vcb) > 0.1
+    )
     names += " cjei0" * (work.card["cjei0"].step != "be-capacitance")
     work.fit(points, from_currents_rf, misfit.transit, names, t0=_intercept(work, points))
     work.plot("fT", points, from_currents_rf, "ic", "ft")
@@ -30,5 +32,7 @@ def _intercept(work: Work, points: Points) -> float:
     if np.unique(points.ic[rising]).size < 3:
         return np.nan
     intercept = np.polyfit(1 / points.ic[rising], delay[rising], 1, w=1 / delay[rising])[1]
-    charging = (values["re"] + values["rcx"]) * (values["cjci0"] + values["cjcx0"] + values["cbcpar"])
+    charging = (values["re"] + values["rcx"]) * (
+        values["cjci0"] + values["cjcx0"] + values["cbcpar"]
+    )
     return float(np.clip(intercept - charging, 0.3 * delay.min(), delay.min()))

@@ -14,7 +14,7 @@ _USUAL_EXPONENT = 8.0
 
 @step(14, "avalanche", needs="IB up to a VCB at which avalanche lowers it")
 def avalanche(work: Work) -> None:
-    """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB, which is a straight line in logs."""
+    """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB: a straight line in logs."""
     p, values = work.points, work.values
     usable = p.forward & np.isfinite(p.ib) & (p.vcb > 0.1) & (p.drive > 1e-4)
     points = work.pick(usable, (p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7, least=8)

@@ -14,7 +14,9 @@ def delays(work: Work) -> None:
     """alit shows in the phase of Y21, alqf in Re Y11, and fbcpar in Re Y12."""
     points = fast_points(work)
     if not work.take("flnqs"):
-        work.found["flnqs"] = Parameter(1.0, "extracted", work.step.name, work.data.describe(points))
+        work.found["flnqs"] = Parameter(
+            1.0, "extracted", work.step.name, work.data.describe(points)
+        )
     work.fit(points, from_currents_rf, misfit.admittances, "alit alqf")
     if not work.found.keys() & {"alit", "alqf"} and "flnqs" not in work.settled:
         del work.found["flnqs"]

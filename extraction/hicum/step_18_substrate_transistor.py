@@ -19,7 +19,7 @@ def substrate_transistor(work: Work) -> None:
     itss, msf = ideal_line(pnp.vbc, -pnp.current[3], pnp.vt)
     work.fit(pnp, from_currents, misfit.substrate, itss=itss, msf=msf)
     work.plot("The substrate pnp", pnp, from_currents, "vbc", "is")
-    diode = p.clear[3] & (isub > 0) & (p.vsc > np.maximum(p.vbc, 0.1) + 0.2)
+    diode = p.clear[3] & (isub > 0) & (p.vsc > np.maximum(p.vbc - 0.01, 0.3))
     if diode.sum() >= 3 and work.window is None:
         points = work.pick(diode, gentle, least=1)
         iscs, msc = ideal_line(points.vsc, points.current[3], points.vt)

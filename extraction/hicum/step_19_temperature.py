@@ -46,7 +46,9 @@ def _transfer(work: Work) -> None:
 def _base(work: Work) -> None:
     p = work.points
     usable = p.forward & p.clear[0] & (p.ib > 0)
-    points = _others(work, usable, (p.drive > 3e-4) & (p.drive < 0.03) & (p.vcb < 0.3), p.drive < 0.3)
+    points = _others(
+        work, usable, (p.drive > 3e-4) & (p.drive < 0.03) & (p.vcb < 0.3), p.drive < 0.3
+    )
     work.fit(points, from_currents, misfit.base, "zetabet", vge=_gap(work, points, 0, "vge"))
     work.plot("IB at the other temperatures", points, from_currents, "vbe", "ib")
 

@@ -151,7 +151,9 @@ def measure(path, plan, folder, rng):
         if forced_ib:
             vb, vc, ib = vb + 5e-5 * rng.standard_normal(len(vb)), bias.level[1], bias.level[0]
         forced = "ib vc" if forced_ib else "vb vc"
-        rows = [[forced, *row] for row in zip(bias.chuck - ZERO_CELSIUS, vb, vc, ib, ic, strict=True)]
+        rows = [
+            [forced, *row] for row in zip(bias.chuck - ZERO_CELSIUS, vb, vc, ib, ic, strict=True)
+        ]
         names = ["forced", "temp_c", "vb", "vc", "ib", "ic"]
         if label.startswith(("hot", "cold")):
             names += s_names
@@ -190,7 +192,9 @@ def answers(engine, judged):
 def errors(judged, truth, found):
     """The worst rms over the temperatures. IC and IB count from 1e-4, fT from 0.1 of the peak."""
     ratios = {}
-    for (label, bias, ipk, _), (wanted, small), (got, ours) in zip(judged, truth, found, strict=True):
+    for (label, bias, ipk, _), (wanted, small), (got, ours) in zip(
+        judged, truth, found, strict=True
+    ):
         drive, parts = wanted[1] / ipk, {}
         if label.startswith("gummel"):
             rows = (drive > 1e-4) & (drive <= 1)
