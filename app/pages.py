@@ -14,6 +14,8 @@ from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.data.following import Follower, News
+from hbtlab.data.store import read_run
+from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given
 from hbtlab.result import Result, worth_showing
@@ -64,6 +66,10 @@ class LivePage:
 
     def operator(self, prompt: Prompt) -> str | None:
         return self._desk.ask(prompt, self._console)
+
+    def recall(self, run: str | Path) -> None:
+        """Shows the curves that a run has stored, before it is resumed."""
+        self._board.add(read_run(Path(run)).records, Findings())
 
     def show(self, result: Result) -> None:
         """The end result, with what only that has: slow methods, and a dry run's verdict."""

@@ -21,7 +21,7 @@ from hbtlab.sequences.checkup import Checkup
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Listener, Operator
 from hbtlab.sequences.gummel import Gummel
-from hbtlab.views import summary
+from hbtlab.views import digest, summary
 from hbtlab.views.prompt import ConsoleOperator
 from hbtlab.views.terminal import live_view
 from hbtlab.views.words import counted, printable
@@ -66,7 +66,9 @@ class Printer:
             raise
 
     @contextmanager
-    def attending(self, out: Path | None, port: int | None, subtitle: str = "") -> Iterator[Seat]:
+    def attending(
+        self, out: Path | None, port: int | None, subtitle: str = "", *, resumed: bool = False
+    ) -> Iterator[Seat]:
         """Like `watching`. With a `port`, where 0 is any, the browser page comes with it."""
         with self.watching(out) as (listener, operator):
             if port is None:
@@ -76,6 +78,8 @@ class Printer:
                 port=port, subtitle=subtitle, listener=listener, console=operator
             ) as page:
                 self.say(f"The page is at {page.url}")
+                if resumed and out:
+                    page.recall(out)
                 yield Seat(page.listener, page.operator, page.control, page.show)
 
     def result(self, result: Result, *, report: Path | None = None, hint: str = "") -> None:
@@ -87,10 +91,7 @@ class Printer:
         lines = list(filter(None, [closing, f"The report is in {report}" if report else "", hint]))
         extras: Sequence[str] = summary.EXTRAS
         if self.console.is_terminal and any(e.recommended for e in result.results):
-            extras = []
-            for extra in summary.EXTRAS:
-                if self._fits(result, [*extras, extra], lines):
-                    extras.append(extra)
+            extras = self._affordable(result, lines)
         parts = _summary(result, extras, lines, recap=not self._fits(result, extras, lines))
         self._print({**result.as_dict(), **({"report": str(report)} if report else {})}, parts)
 
@@ -100,9 +101,21 @@ class Printer:
         closing = _unwrapped(["", f"The report is in {report}"])
         self._print({**result.as_dict(), "report": str(report)}, [*parts, *nothing, closing])
 
+    def _affordable(self, result: Result, lines: Sequence[str]) -> Sequence[str]:
+        if self._fits(result, summary.EXTRAS, lines):
+            return summary.EXTRAS
+        # What is not there is not missed.
+        present = {"card lines": card_texts(result), "advice": result.advice}
+        extras = [extra for extra, content in present.items() if not content]
+        for extra in summary.EXTRAS:
+            if extra not in extras and self._fits(result, [*extras, extra], lines):
+                extras.append(extra)
+        return extras
+
     def _fits(self, result: Result, extras: Collection[str], lines: Sequence[str]) -> bool:
         height = self.console.height if self.console.is_terminal else _PIPE_HEIGHT
-        if len(summary.shown(result.results, extras)) > height:
+        rows = summary.shown(result.results, extras) or digest.by_place(result.results)
+        if len(rows) > height:  # Thousands of rows take long to lay out.
             return False
         parts = Group(*_summary(result, extras, lines, recap=False))
         return len(self.console.render_lines(parts, pad=False)) < height
@@ -138,9 +151,9 @@ def _summary(
         yield _unwrapped(text.splitlines())
     yield from summary.ending(result.results, result.warnings, result.verdict, recap=recap)
     yield Text()
-    if len(extras) < len(summary.EXTRAS):
-        command = f"hbtlab extract {result.folder}" if result.folder else "this command"
-        yield Text(printable(f"This is a summary. Pipe {command} into `more` for all."), "dim")
+    if left_out := summary.left_out(result.results, extras):
+        command = f"`hbtlab extract {result.folder}`" if result.folder else "the command"
+        yield Text(printable(f"Not shown: {left_out}. For all, pipe {command} into `more`."), "dim")
     yield _unwrapped(lines)
 
 

@@ -14,6 +14,7 @@ from hbtlab.core.errors import InputError
 from hbtlab.data.record import Record, Target
 from hbtlab.data.sources import Source
 from hbtlab.data.store import is_run, read_run
+from hbtlab.extraction.estimate import Estimate
 from hbtlab.given import Stated
 from hbtlab.loading import Reading, read_sources
 from hbtlab.pages import StoredPage
@@ -23,7 +24,7 @@ from hbtlab.views import digest, provenance, sections, words
 from hbtlab.views.document import Block, Section, Table, Verbatim, figures
 from hbtlab.views.report import require_writable, save_plots, write_report
 
-_MOST_OPEN = 3  # With more devices or sources, each is folded.
+_FEW, _MANY = 3, 12  # With more than a few devices their plots are folded, and with many, all.
 _MOST_POINTS = 1_000_000  # In all plots: some 15 MB, which can still be mailed.
 
 
@@ -76,8 +77,8 @@ def report_demo(result: Result, run: Path) -> Path:
 
 
 def _subtitle(origins: Sequence[str | Path]) -> str:
-    named = ", ".join(map(str, origins[:_MOST_OPEN]))
-    more = f" and {len(origins) - _MOST_OPEN} more" * (len(origins) > _MOST_OPEN)
+    named = ", ".join(map(str, origins[:_FEW]))
+    more = f" and {len(origins) - _FEW} more" * (len(origins) > _FEW)
     now = f"{datetime.now():%Y-%m-%d %H:%M}"
     return f"From {named}{more}. Written on {now} by hbtlab {version('hbtlab')}."
 
@@ -93,19 +94,23 @@ def _content(
     warnings = sections.warnings(result.warnings, result.verdict)
     if len(places) == 1:
         title = digest.place_name(places[0]) or "Results"
-        tiles = sections.tiles(result.results, result.verdict)
-        own = _of_place(result, places[0], measured.get(places[0], []), result.advice)
-        blocks: list[Block] = [*tiles, warnings, *own]
+        blocks: list[Block] = [
+            *sections.tiles(result.results, result.verdict),
+            warnings,
+            *_results(result.results, result),
+            sections.advice(result.advice),
+            *_details(result, places[0], measured.get(places[0], [])),
+        ]
     else:
         title = f"{words.counted(len(places), 'device')} side by side" if places else "No device"
         blocks = [warnings, sections.devices(result.results), sections.advice(result.advice)]
         blocks += _of_places(result, places, measured)
     cards = [Section(head, [Verbatim(text)]) for head, text in card_texts(result).items()]
     asked = [(key, str(value)) for key, value in options.items() if value]
-    origins = [_origin(source, name, len(sources) > _MOST_OPEN) for source in sources]
+    origins = [_origin(source, name, len(sources) > _MANY) for source in sources]
     return title, [
         *blocks,
-        Section("For the model card", cards, folded=len(cards) > _MOST_OPEN),
+        Section("For the model card", cards, folded=len(cards) > _MANY),
         sections.rehearsal(result.verdict),
         provenance.methods_used(result.results),
         Section("Provenance", [Section("Options", [Table((), asked)]), *origins]),
@@ -117,26 +122,30 @@ def _of_places(
 ) -> Iterator[Section]:
     points = 0
     for place in places:
-        blocks: list[Block] = [*sections.tiles(digest.at(place, result.results), result.verdict)]
+        estimates = digest.at(place, result.results)
+        details: list[Block] = ["This file has no room for more plots. `hbtlab watch` has them."]
         if points < _MOST_POINTS:
-            blocks += _of_place(result, place, measured.get(place, []))
-            points += sum(s.x.size for figure in figures(blocks) for s in figure.plot.series)
-        else:
-            blocks.append("The report has no room for more plots. `hbtlab watch` shows them all.")
-            blocks.append(sections.every_estimate(digest.at(place, result.results)))
-        yield Section(digest.place_name(place) or "All devices", blocks, len(places) > _MOST_OPEN)
+            details = _details(result, place, measured.get(place, []))
+            points += sum(len(s.x) for figure in figures(details) for s in figure.plot.series)
+        if _FEW < len(places) <= _MANY:
+            details = [Section("Plots and details", details, folded=True)]
+        blocks = [
+            *sections.tiles(estimates, result.verdict),
+            *_results(estimates, result),
+            *details,
+        ]
+        yield Section(digest.place_name(place) or "All devices", blocks, len(places) > _MANY)
 
 
-def _of_place(
-    result: Result, place: digest.Place, records: Sequence[Record], advice: Sequence[str] = ()
-) -> list[Block]:
-    estimates = digest.at(place, result.results)
-    skipped = digest.at(place, result.skipped)
+def _results(estimates: Sequence[Estimate], result: Result) -> list[Block]:
+    doubts, _ = sections.caveats(estimates)
+    return [doubts, sections.results(estimates, result.verdict)]
+
+
+def _details(result: Result, place: digest.Place, records: Sequence[Record]) -> list[Block]:
+    estimates, skipped = digest.at(place, result.results), digest.at(place, result.skipped)
     unfed = [skip for skip in skipped if skip.unfed and estimates]
     return [
-        sections.caveats(estimates)[0],
-        sections.results(estimates, result.verdict),
-        sections.advice(advice),
         sections.methods(estimates),
         sections.fits(estimates),
         sections.curves(records),

@@ -5,6 +5,7 @@ matplotlib and the browser both start from here, so they show the same.
 
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -78,6 +79,8 @@ def prepare(plot: Plot) -> Drawing:
         Axis("residual", "K" if unit == units.TEMPERATURE else unit),
         [series.y for series in plot.residuals],
     )
+    y = replace(y, title=textwrap.fill(y.title, 22 if plot.residuals else 34))
+    residual = replace(residual, title=residual.title.replace(" ", "\n", 1))
     if plot.chart != "xy":
         x = y = Scale("")
     strokes = _strokes(plot.series, x, y, colours)
@@ -128,7 +131,8 @@ def _strokes(series: Sequence[Series], x: Scale, y: Scale, colours: dict[str, st
         if ends:
             interval = along(_joined([e[0] for e in ends])), along(_joined([e[1] for e in ends]))
         xs, ys = x(_joined([one.x for one in alike])), y(_joined([one.y for one in alike]))
-        strokes.append(Stroke(label, style, colours[label], xs, ys, interval))
+        shown = typeset(label) if re.fullmatch(r"[-\d.]+ C", label) else label
+        strokes.append(Stroke(shown, style, colours[label], xs, ys, interval))
     return sorted(strokes, key=lambda stroke: stroke.style == "model")  # Models lie on top.
 
 

@@ -16,6 +16,10 @@ from hbtlab.views.document import Figure
 _MOST_NAMES = 16  # On an axis. Beyond that, the devices are numbered.
 _LONGEST_NAME = 24
 _MOST_CONDITIONS = 8  # In one plot against time.
+_STYLES: tuple[tuple[bool, Style, Style], ...] = (
+    (True, "curve", "points"),
+    (False, "model", "unused"),
+)
 
 
 def conditions(estimate: Estimate, names: tuple[str, ...] = ("structure",)) -> str:
@@ -56,8 +60,7 @@ def _ladder(title: str, estimates: Sequence[Estimate], rung: Callable[[Estimate]
     values = Axis(words.symbol(estimates[0].quantity), estimates[0].unit)
     names = Axis("", categories=tuple(map(_shortened, rungs)))
     axes = (values, names) if named else (Axis("device, in the order of the names"), values)
-    legend = "hollow: in doubt" * any(not e.trusted for e in estimates)
-    return Figure(Plot(title, *axes, tuple(series)), "with 95 % intervals", legend)
+    return Figure(Plot(title, *axes, tuple(series)), "95 % intervals, hollow if in doubt")
 
 
 def _shortened(name: str) -> str:
@@ -111,18 +114,17 @@ class History:
             span = _settled([np.array(course.steps) for course in kept])
             axes = Axis("station time", "s"), Axis(words.symbol(quantity), unit, span=span)
             plot = Plot(f"{words.symbol(quantity)} over time", *axes, tuple(series))
-            figures[quantity] = Figure(plot, "the best estimate so far")
+            figures[quantity] = Figure(plot, "the best so far, dashed while in doubt")
         return figures
 
     def _series(self, course: _Course) -> Iterator[Series]:
         time, value, low, high, trusted = np.array(course.steps).T
         held = np.append(time.repeat(2)[1:], self._now)  # Each value holds until the next.
-        line = [np.where(trusted, v, np.nan).repeat(2) for v in (value, low, high)]
-        yield Series(course.label, held, line[0], "curve", (line[1], line[2]))
-        styles: dict[Style, float] = {"points": 1, "unused": 0}
-        for style, wanted in styles.items():
+        for wanted, line, dots in _STYLES:
             if (mask := trusted == wanted).any():
-                yield Series(course.label, time[mask], value[mask], style)
+                y, *ends = (np.where(mask, v, np.nan).repeat(2) for v in (value, low, high))
+                yield Series(course.label, held, y, line, (ends[0], ends[1]))
+                yield Series(course.label, time[mask], value[mask], dots)
 
 
 def _settled(courses: Sequence[Floats]) -> tuple[float, float] | None:

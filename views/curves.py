@@ -54,7 +54,8 @@ def _dc_figures(records: Sequence[Record], structure: str) -> Iterator[Figure]:
     for kind, every in sweeps.items():
         kept = _evenly(every, _MOST_SWEEPS)
         plot = Plot(kind.title, kind.x, kind.y, tuple(one for sweep in kept for one in sweep))
-        yield Figure(plot, structure, _count(len(kept), len(every), "sweep"))
+        flagged = "hollow: flagged" * any(series.style == "unused" for series in plot.series)
+        yield Figure(plot, structure, words.listed(_count(len(kept), len(every), "sweep"), flagged))
 
 
 def _curves(record: Record) -> _Curves:

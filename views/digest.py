@@ -115,6 +115,8 @@ def across(estimates: Sequence[Estimate]) -> tuple[list[str], list[list[str]]]:
         for e in column:
             bias = f" at {words.bias(e) or 'any bias'}" * (words.bias(e) != usual)
             text = f"{words.value(e)} {words.share(e)}".strip() + " ?" * (not e.trusted) + bias
+            if not (e.trusted or e.interval):  # This table has no room for its warnings.
+                text = "in doubt"
             cells.setdefault(_site(e), {}).setdefault(words.heat(e), {})[quantity] = text
     rows = []
     for site in dict.fromkeys(_site(e) for e in sorted(estimates, key=_natural)):

@@ -16,6 +16,7 @@ class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     tones: Sequence[Tone] = ()  # Of each row.
+    remarks: Sequence[str] = ()  # In small print under each row.
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from hbtlab.extraction.plot import Plot
 from hbtlab.views.document import Block, Bullets, Figure, Section, Table, Tile, Verbatim
@@ -75,10 +75,11 @@ def _table(table: Table) -> Html:
     def cell(text: str) -> Html:
         return tag("td", text, class_="whole" * bool(len(text) <= 24 or _NUMBER.fullmatch(text)))
 
-    tones = table.tones or [""] * len(table.rows)
-    rows = (
-        tag("tr", map(cell, row), class_=tone) for row, tone in zip(table.rows, tones, strict=True)
-    )
+    rows = []
+    for row, tone, remark in zip_longest(table.rows, table.tones, table.remarks, fillvalue=""):
+        rows.append(tag("tr", map(cell, row), class_=tone))
+        if remark:
+            rows.append(tag("tr", tag("td", remark, colspan=str(len(row))), class_="remark"))
     head = tag("thead", tag("tr", (tag("th", h) for h in table.headers))) if table.headers else ""
     whole = tag("table", head, tag("tbody", rows), class_="" if table.headers else "facts")
     return tag("div", whole, class_="scroll")

@@ -1,6 +1,7 @@
 """Where a report's numbers come from: the methods with their sources, and the runs and files."""
 
 import inspect
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from hbtlab.data.store import StoredRun
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.method import Method, all_methods
 from hbtlab.views import digest, words
-from hbtlab.views.document import Block, Bullets, Section, Table, Verbatim
+from hbtlab.views.document import Block, Section, Table, Verbatim
 
 _LONG = 40  # Rows. A longer table is folded.
 
@@ -26,28 +27,32 @@ def methods_used(estimates: Sequence[Estimate]) -> Section:
 def _described(method: Method) -> Iterator[Block]:
     """Its docstring, where an indented paragraph is an equation."""
     function = getattr(method.function, "func", method.function)  # It may be a partial.
-    for paragraph in (inspect.getdoc(function) or "").split("\n\n"):
+    text = inspect.getdoc(function) or ""
+    for paragraph in text.split("\n\n"):
         if paragraph.startswith(" "):
             yield Verbatim(textwrap.dedent(paragraph))
         else:
             yield " ".join(paragraph.replace("`", "").split())
-    yield Bullets([f"Source: {method.source}"] if method.source else [], "quiet")
+    paper = method.source.rpartition('"')[0] or method.source  # Without the equation's number.
+    if paper not in " ".join(text.split()):
+        yield f"Source: {method.source}."
 
 
 def of_run(name: str, run: StoredRun, *, folded: bool = False) -> Section:
-    about = run.about
+    about, journal = run.about, digest.grouped(run.journal, lambda entry: entry.kind)
     facts = [
-        ("started", about.get("started")),
+        ("started", _minute(about.get("started"))),
+        *(("resumed", _minute(e.written)) for e in journal.get("resume", [])),
         ("outcome", about.get("outcome")),
         ("station time", units.show_duration(about.get("station_seconds") or 0.0)),
         ("data", _extent(run.records)),
         ("measured with", f"hbtlab {about.get('hbtlab', '')}"),
+        *(("software", _settings(e.body.get("software"))) for e in journal.get("start", [])),
         ("simulated", _settings(about.get("simulation"))),
         *((f"instrument {key}", text) for key, text in about.get("instruments", {}).items()),
         ("stated accuracy", _settings(about.get("accuracy"))),
         ("touchdowns", _settings(about.get("touchdowns"))),
     ]
-    journal = digest.grouped(run.journal, lambda entry: entry.kind)
     checks = [
         [words.stamp(entry.time), *_calibration(entry.body)]
         for entry in journal.get("calibration", [])
@@ -84,6 +89,10 @@ def _listing(title: str, headers: list[str], rows: list[list[str]]) -> Section:
 def _calibration(body: Mapping[str, Any]) -> list[str]:
     powers = " and ".join(f"{dbm:g} dBm" for dbm in body.get("power") or () if dbm is not None)
     return [str(body.get("name")), powers, str(body.get("fault") or "passed")]
+
+
+def _minute(iso: str | None) -> str:
+    return re.sub(r"T(\d\d:\d\d)[:.\d]*", r" \1 ", iso or "").strip()
 
 
 def _extent(records: Sequence[Record]) -> str:

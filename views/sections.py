@@ -1,6 +1,7 @@
 """The sections that the page, the report and a notebook share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 from hbtlab.data.record import Record
 from hbtlab.extraction.drawing import typeset
@@ -30,7 +31,8 @@ def caveats(estimates: Sequence[Estimate]) -> list[Bullets]:
 
 
 def _tile(e: Estimate, verdict: Verdict | None) -> Tile:
-    spread = f"{words.interval(e)} ({words.share(e)})".removesuffix(" ()")
+    share = words.share(e).replace(" ", "\N{NO-BREAK SPACE}")
+    spread = f"{words.interval(e)} ({share})".removesuffix(" ()")
     truth = summary.card_value(e, verdict)
     return Tile(
         words.listed(words.symbol(e.quantity), conditions(e)),
@@ -69,20 +71,21 @@ def _table(
         "Method": [e.method for e in estimates],
         "Conditions": [conditions(e) for e in estimates],
         "Notes": [", ".join(str(notes[w]) for w in e.warnings) for e in estimates],
-        "Basis": [e.basis * rivals for e in estimates],
     }
     filled = {header: cells for header, cells in columns.items() if any(cells)}
     tones: list[Tone] = [
         "strong" if rivals and e.recommended else "" if e.trusted else "warning" for e in estimates
     ]
-    yield Table(list(filled), list(zip(*filled.values(), strict=True)), tones)
+    rows = list(zip(*filled.values(), strict=True))
+    yield Table(list(filled), rows, tones, [e.basis for e in estimates if rivals])
     yield Bullets(list(notes), "quiet", numbered=True)
 
 
 def fit_figures(estimates: Sequence[Estimate]) -> list[Figure]:
     """Each plot once, with the first of the estimates that were read from it."""
     figures = {}
-    for e in digest.ranked(estimates):
+    by_method = digest.grouped(digest.ranked(estimates), lambda e: e.method)
+    for e in chain(*by_method.values()):
         found = f"{words.symbol(e.quantity)} = {typeset(words.value(e))}"
         for plot in e.plots:
             if plot not in figures:

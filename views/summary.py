@@ -16,8 +16,8 @@ from hbtlab.views import digest, words
 
 REHEARSAL = "The real run would take and do this"
 # What a small screen may do without, the most wanted first.
-EXTRAS = ("card lines", "advice", "other quantities", "other methods", "what was not extracted")
-_MOST_HITS = 30
+EXTRAS = ("card lines", "advice", "other quantities", "other methods", "skipped methods")
+_MOST_HITS, _MOST_NAMES = 30, 8
 
 
 def results_table(
@@ -70,6 +70,17 @@ def shown(estimates: Sequence[Estimate], extras: Collection[str]) -> list[Estima
     return best if "other quantities" in extras else main or best
 
 
+def left_out(estimates: Sequence[Estimate], extras: Collection[str]) -> str:
+    """In words. A few quantities are named."""
+    kept = {e.quantity for e in shown(estimates, extras)}
+    if not kept and "other methods" not in extras:
+        return "each device's details"
+    names = list(dict.fromkeys(e.quantity for e in estimates if e.quantity not in kept))
+    more = [f"{len(names) - _MOST_NAMES} more quantities"] * (len(names) > _MOST_NAMES)
+    parts = [extra for extra in EXTRAS if extra not in (*extras, "other quantities")]
+    return words.listed(*names[:_MOST_NAMES], *more, *parts)
+
+
 def summary(
     findings: Findings, verdict: Verdict | None, extras: Collection[str] = EXTRAS
 ) -> Iterator[RenderableType]:
@@ -87,7 +98,7 @@ def summary(
     yield from _section("Notes", [(str(number), text) for text, number in notes.items()])
     if "advice" in extras:
         yield from _section("Advice", [("-", text) for text in findings.advice])
-    if "what was not extracted" in extras:
+    if "skipped methods" in extras:
         yield from _section("Not extracted", reasons(findings.skipped, findings.results))
     if verdict:
         yield from _section(REHEARSAL, list(rehearsal(verdict)))

@@ -71,7 +71,7 @@ def value(estimate: Estimate, number: float | None = None) -> str:
     size = max(abs(estimate.value), estimate.half_width if estimate.interval else 0.0)
     scale, unit = _FIXED.get(estimate.unit) or units.scale(size, estimate.unit)
     step = (estimate.half_width if estimate.interval else size / 10) or size / 1000 or scale
-    last = math.floor(math.log10(step / scale)) - 1  # The decade of the last digit.
+    last = math.floor(math.log10(abs(step) / scale)) - 1  # The decade of the last digit.
     if size and not _PLAIN[0] <= size / scale < _PLAIN[1]:
         decimals = min(max(math.floor(math.log10(size / scale)) - last, 1), 6)
         return f"{number / scale:.{decimals}e} {unit}".rstrip()

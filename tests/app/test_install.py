@@ -46,4 +46,4 @@ def test_the_demo_runs_from_an_installed_package(tmp_path, clone, source):
         stderr=subprocess.DEVNULL,
     )
     assert json.loads(printed)["results"][0]["value"] == pytest.approx(3200, rel=0.05)
-    assert not list(elsewhere.iterdir())
+    assert [path.name for path in elsewhere.iterdir()] == [json.loads(printed)["report"]]

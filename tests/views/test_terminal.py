@@ -6,6 +6,7 @@ from rich.console import Console
 from hbtlab import Estimate, Measured, Progress, Warned
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Findings
+from hbtlab.extraction.method import all_methods
 from hbtlab.views import words
 from hbtlab.views.terminal import live_view
 
@@ -17,10 +18,13 @@ from hbtlab.views.terminal import live_view
         (Estimate("rcx", 2.30512, (2.2441, 2.3662)), "2.305 ohm", "2.244 to 2.366"),
         (Estimate("fmax_peak", 447.84e9, (423e9, 472e9)), "447.8 GHz", "423.0 to 472.0"),
         (Estimate("zeta_rth", 0.0012, (-0.11, 0.11)), "0.00", "-0.11 to 0.11"),
+        (Estimate("cbc", 14.52e-15, (14.3e-15, 14.7e-15)), "14.52 fF", "14.30 to 14.70"),
+        (Estimate("bf", 2.51e-9, (2.3e-9, 2.7e-9)), "2.51e-09", "2.30e-09 to 2.70e-09"),
         (Estimate("dvbe_dp", -2.2271), "-2.23 V/W", "no interval"),
     ],
 )
 def test_a_value_has_the_digits_that_its_interval_warrants(estimate, value, interval):
+    all_methods()  # They name their quantities' units.
     assert (words.value(estimate), words.interval(estimate)) == (value, interval)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from hbtlab.core import units
-from hbtlab.data.record import Record, Target
+from hbtlab.data.record import Record
 from hbtlab.extraction.drawing import typeset
 from hbtlab.extraction.estimate import Estimate, Findings
 from hbtlab.sequences.events import Event, Measured, Progress, Warned
@@ -57,13 +57,11 @@ class Board:
         for record in records:
             self._points += record.size
             place = digest.place_of(record.site.conditions())
-            if place not in self._records and record.target is Target.DEVICE:
-                self._histories[place] = History()
-                self._records[place] = []
+            if place not in self._records:
+                self._histories[place], self._records[place] = History(), []
                 self.places.append(place)
-            if place in self._records:
-                self._records[place].append(record)
-                times[place], self.latest = record.time or 0.0, self.places.index(place)
+            self._records[place].append(record)
+            times[place], self.latest = record.time or 0.0, self.places.index(place)
         for place, time in times.items():
             self._histories[place].add(time, digest.at(place, findings.results))
         self._findings = findings
@@ -122,17 +120,17 @@ class Board:
         ]
 
     def _top(self, estimates: Sequence[Estimate]) -> Section:
-        found = {estimate.quantity for estimate in estimates}
-        rth, rcx = (
-            [Tile(name, "–", ["no estimate yet"], "quiet")] * (not (self.ending or found & kinds))
-            for name, kinds in (("Rth", {"rth0", "rth"}), ("RCx", {"rcx"}))
-        )
+        best = {e.quantity: e for e in reversed(digest.leaders(estimates))}
+        slope = best.get("dvbe_dp")
+        so_far = f"so far: dVBE/dP = {words.value(slope)}" if slope and slope.trusted else ""
+        rth = Tile("Rth", "–", ["no estimate yet", so_far], "quiet")
+        rcx = Tile("RCx", "–", ["no estimate yet"], "quiet")
         warnings = self._warnings[:]
         earlier = Bullets(warnings[:-_MOST_WARNINGS], "warning")
         blocks: list[Block] = [
-            *rth,
+            *([] if self.ending or "rth0" in best or "rth" in best else [rth]),
             *sections.tiles(estimates, self._verdict),
-            *rcx,
+            *([] if self.ending or "rcx" in best else [rcx]),
             sections.warnings(warnings[-_MOST_WARNINGS:], self._verdict),
             Section("Earlier warnings", [earlier], folded=True),
             *sections.caveats(estimates),

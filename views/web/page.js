@@ -2,7 +2,7 @@
 "use strict";
 
 const PHASES = {
-  running: "Measuring", watching: "Watching", asking: "Your turn", pausing: "Pausing", paused: "Paused",
+  running: "Running", watching: "Watching", asking: "Your turn", pausing: "Pausing", paused: "Paused",
   stopping: "Stopping", stopped: "Stopped", failed: "Failed", done: "Finished", lost: "No connection",
 };
 const ACTIVITIES = {
@@ -15,6 +15,7 @@ const ENDED = ["done", "stopped", "failed"];
 const GRACE = 1000; // ms in which a new prompt takes no answer, so that a double click cannot give one.
 
 const $ = (id) => document.getElementById(id);
+const made = (name, textContent) => Object.assign(document.createElement(name), { textContent });
 const viewer = Math.random().toString(36).slice(2);
 const token = () => ({ "X-Token": encodeURIComponent(location.hash.slice(1)) });
 let last = null; // The latest news.
@@ -55,6 +56,9 @@ function showSections(listed) {
   const fresh = document.createElement("template");
   fresh.innerHTML = [...sections.values()].join("");
   morph($("sections"), fresh.content);
+  const links = document.createElement("nav");
+  for (const heading of $("sections").querySelectorAll("section > h2")) links.append(made("button", heading.textContent));
+  morph($("contents"), links);
 }
 
 function showPrompt({ prompt, acts, phase }) {
@@ -86,7 +90,7 @@ function showStatus(news) {
   $("title").textContent = news.title || "hbtlab";
   $("subtitle").textContent = news.subtitle;
   $("activity").textContent = ACTIVITIES[news.phase] ?? news.activity;
-  $("facts").textContent = news.facts.join(" · ");
+  $("facts").replaceChildren(...news.facts.map((fact) => made("span", fact)));
   if (news.share !== null) $("progress").value = news.share;
   $("buttons").hidden = !news.acts || [...ENDED, "stopping", "lost"].includes(news.phase);
   if ($("buttons").hidden) $("confirm").close();
@@ -145,6 +149,8 @@ $("really").onclick = () => {
   $("confirm").close();
   act("stop");
 };
+$("contents").onclick = ({ target }) =>
+  [...$("sections").children].find((section) => section.dataset.key === target.textContent)?.scrollIntoView();
 $("place").onchange = onhashchange = () => asking.abort();
 $("note").onkeydown = (event) => {
   if (event.key === "Enter" && event.repeat) event.preventDefault(); // A key that is held down.

@@ -4,7 +4,7 @@
 const Plots = (() => {
   const INK = "#6b7482"; // Of saved pictures. On the page, the style sheet sets the text's colour.
   const GRID = "rgba(128, 138, 155, 0.22)";
-  const PAPER = { width: 334, height: 230 }; // Two to a row, on A4 and on Letter.
+  const PAPER = { width: 334, height: 245 }; // Two to a row, on A4 and on Letter.
   const specs = new Map(); // By version.
   const visible = new Set();
   let load = async () => ({});
@@ -56,7 +56,7 @@ const Plots = (() => {
 
   function axis(scale, values, flipped = false) {
     const made = {
-      title: { text: literal(scale.title), standoff: 6 },
+      title: { text: literal(scale.title).replaceAll("\n", "<br>"), standoff: 6, font: { size: 12 } },
       type: scale.log ? "log" : "linear",
       gridcolor: GRID, zerolinecolor: GRID, linecolor: GRID, showline: true,
       automargin: true, nticks: 7, exponentformat: "power", hoverformat: ".5~g",
@@ -95,7 +95,6 @@ const Plots = (() => {
       data.push(...shown(spec.residuals).flatMap((stroke) => traces(stroke, spec, "y2")));
       layout.yaxis.domain = [0.33, 1];
       layout.yaxis2 = { ...axis(spec.residual, []), domain: [0, 0.26], nticks: 4, zerolinecolor: INK };
-      layout.yaxis2.title.text = layout.yaxis2.title.text.replace(" (", "<br>(");
       layout.xaxis.anchor = "y2";
     }
     if (spec.window) {
