@@ -79,11 +79,12 @@ def test_a_trace_replays_the_run_without_any_instrument(tmp_path, rack):
     assert hbtlab.replay_trace(tmp_path / "trace").results == result.results
 
 
-def test_a_trace_replays_a_failure(tmp_path):
-    with pytest.raises(hbtlab.RunError, match="makes no sense"):
-        traced(tmp_path, faults=["garbled-reply:dc:400"])
-    with pytest.raises(hbtlab.RunError, match="makes no sense"):
+def test_a_trace_replays_a_retry_and_a_failure(tmp_path):
+    with pytest.raises(hbtlab.RunError) as failure:
+        traced(tmp_path, faults=["garbled-reply:dc:100", "instrument-error:dc:400"])
+    with pytest.raises(hbtlab.RunError) as replayed:
         hbtlab.replay_trace(tmp_path / "trace")
+    assert str(replayed.value).partition(": ")[2] == str(failure.value).partition("): ")[2]
 
 
 def test_a_driver_that_departs_from_a_trace_fails_the_replay(tmp_path):

@@ -40,6 +40,11 @@ def uninterrupted(tmp_path_factory):
     return cache(lambda job: dry_run(tmp_path_factory.mktemp("whole") / "run", *JOBS[job]))
 
 
+def name(estimate):
+    where = map(estimate.conditions.get, ("temperature", "structure"))
+    return estimate.quantity, estimate.method, *where
+
+
 def whole_sweeps(run):
     own = (r for r in run.records if "task" in r.notes and not r.notes.get("partial"))
     return Counter((record.label, record.temperature) for record in own)
@@ -73,8 +78,9 @@ def test_a_killed_run_loses_no_sweep_and_ends_with_the_same_estimates(
     expected = [e for e in expected if job is not STEERED or e.quantity == "rth0"]
     assert expected
     for estimate in expected:
-        where = {k: v for k, v in estimate.conditions.items() if k in ("temperature", "structure")}
-        found = result.best(estimate.quantity, **where)
+        (found,) = (e for e in result.results if name(e) == name(estimate))
+        # Noise alone decides whether one that is hardly fixed is recommended.
+        assert found.recommended or estimate.half_width > 0.4 * abs(estimate.value)
         assert abs(found.value - estimate.value) <= max(found.half_width, estimate.half_width)
 
 
