@@ -12,7 +12,7 @@ from rich.segment import Segment, Segments
 from rich.text import Text
 
 from hbtlab.core import units
-from hbtlab.core.errors import HbtlabError, RunError
+from hbtlab.core.errors import HbtlabError, InputError, RunError
 from hbtlab.data.store import is_run
 from hbtlab.pages import LivePage
 from hbtlab.reading import extract
@@ -66,9 +66,7 @@ class Printer:
             raise
 
     @contextmanager
-    def attending(
-        self, out: Path | None, port: int | None, subtitle: str = "", *, resumed: bool = False
-    ) -> Iterator[Seat]:
+    def attending(self, out: Path | None, port: int | None, subtitle: str = "") -> Iterator[Seat]:
         """Like `watching`. With a `port`, where 0 is any, the browser page comes with it."""
         with self.watching(out) as (listener, operator):
             if port is None:
@@ -78,8 +76,9 @@ class Printer:
                 port=port, subtitle=subtitle, listener=listener, console=operator
             ) as page:
                 self.say(f"The page is at {page.url}")
-                if resumed and out:
-                    page.recall(out)
+                with suppress(InputError):  # Only a run that is resumed has sweeps yet.
+                    if out:
+                        page.recall(out)
                 yield Seat(page.listener, page.operator, page.control, page.show)
 
     def result(self, result: Result, *, report: Path | None = None, hint: str = "") -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from hbtlab.core.errors import InputError
 from hbtlab.data.record import Record, Target
@@ -36,6 +36,8 @@ def report(
     methods: Iterable[str] = (),
     dvbe_dt: str | float | None = None,
     given: Mapping[str, Stated] | None = None,
+    jobs: int | None = 1,
+    progress: bool = False,
     **reading: Unpack[Reading],
 ) -> Result:
     """Extracts as `extract` does, and writes one self-contained HTML file.
@@ -44,8 +46,8 @@ def report(
     """
     require_writable(Path(out), overwrite=overwrite)
     methods = [methods] if isinstance(methods, str) else list(methods)
-    result = extract(*paths, methods=methods, dvbe_dt=dvbe_dt, given=given, **reading)
-    options = {"methods": methods, "dvbe_dt": dvbe_dt, "given": given, **reading}
+    options: dict[str, Any] = {"methods": methods, "dvbe_dt": dvbe_dt, "given": given, **reading}
+    result = extract(*paths, jobs=jobs, progress=progress, **options)
     title, blocks = _content(result, read_sources(paths, reading)[0], options)
     if plots is not None:
         save_plots(Path(plots), blocks, overwrite=overwrite)

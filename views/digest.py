@@ -84,6 +84,17 @@ def headlines(estimates: Sequence[Estimate]) -> list[Estimate]:
     return [e for e in found if e in spare[:_MOST_HEADLINES]]
 
 
+def at_one_bias(estimates: Iterable[Estimate]) -> list[Estimate]:
+    """Of what a method gives for a quantity at several biases, that nearest to VCB = 0."""
+    groups = grouped(estimates, lambda e: (e.method, e.quantity, _site(e), words.heat(e)))
+    return [min(group, key=_typical) for group in groups.values()]
+
+
+def is_quotable(estimate: Estimate) -> bool:
+    """One in doubt and with no interval is shown only beside its warnings, and never large."""
+    return estimate.trusted or estimate.interval is not None
+
+
 def comparable(estimates: Sequence[Estimate]) -> dict[str, list[Estimate]]:
     """Per main quantity, one estimate for each transistor and chuck, at the commonest bias."""
     best = grouped(leaders(estimates), lambda e: e.quantity)
@@ -115,8 +126,7 @@ def across(estimates: Sequence[Estimate]) -> tuple[list[str], list[list[str]]]:
         for e in column:
             bias = f" at {words.bias(e) or 'any bias'}" * (words.bias(e) != usual)
             text = f"{words.value(e)} {words.share(e)}".strip() + " ?" * (not e.trusted) + bias
-            if not (e.trusted or e.interval):  # This table has no room for its warnings.
-                text = "in doubt"
+            text = text if is_quotable(e) else "in doubt"
             cells.setdefault(_site(e), {}).setdefault(words.heat(e), {})[quantity] = text
     rows = []
     for site in dict.fromkeys(_site(e) for e in sorted(estimates, key=_natural)):

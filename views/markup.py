@@ -44,6 +44,11 @@ def render(blocks: Sequence[Block], draw: Draw, level: int = 2) -> Html:
     return join(parts)
 
 
+def anchor(title: str) -> str:
+    """The id of an open section of the top level."""
+    return title and "section-" + "-".join(title.split())
+
+
 def _block(block: Block, draw: Draw, level: int) -> Html:
     match block:
         case Section():
@@ -52,7 +57,8 @@ def _block(block: Block, draw: Draw, level: int) -> Html:
             heading = tag(f"h{min(level, 6)}", block.title) if block.title else Html()
             if block.folded:
                 return tag("details", tag("summary", heading), body, data_key=block.title)
-            return tag("section", heading, body, data_key=block.title)
+            name = anchor(block.title) if level == 2 else ""
+            return tag("section", heading, body, data_key=block.title, id=name)
         case Table() if block.rows:
             return _table(block)
         case Bullets() if block.items:

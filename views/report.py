@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
+from urllib.parse import quote
 
 from hbtlab.core.errors import InputError
-from hbtlab.views.document import Block, figures
-from hbtlab.views.markup import Html, join, render, tag
+from hbtlab.views.document import Block, Section, figures
+from hbtlab.views.markup import Html, anchor, join, render, tag
 from hbtlab.views.web.assets import asset, fingerprint, policy, whole_page
 from hbtlab.views.web.plots import Gallery, as_json, specification
 
@@ -26,8 +28,14 @@ def report_html(title: str, sections: Sequence[Block], subtitle: str = "") -> st
         Html(f'<meta http-equiv="Content-Security-Policy" content="{allowed}">'),
         tag("style", Html(style)),
     )
+    listed = [s.title for s in sections if isinstance(s, Section) and s.title and not s.folded]
+    links = (
+        tag("a", name, href=f"#{quote(anchor(name), errors='replace')}")
+        for name in listed
+        if f'id="{escape(anchor(name))}"' in content
+    )
     body = join(
-        tag("header", tag("h1", title), tag("p", subtitle), class_="title"),
+        tag("header", tag("h1", title), tag("p", subtitle), tag("nav", links), class_="title"),
         tag("noscript", "The plots need JavaScript."),
         tag("main", content),
         tag("script", Html(as_json(plots)), type="application/json", id="plots"),

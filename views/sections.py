@@ -12,6 +12,7 @@ from hbtlab.views.comparison import conditions, devices_side_by_side, methods_si
 from hbtlab.views.curves import measured_figures
 from hbtlab.views.document import Block, Bullets, Figure, Section, Table, Tile, Tone
 
+_SHORT_TABLE = 30  # A longer table of results keeps to the main quantities.
 _SHORT_LIST = 12  # A longer one is folded.
 
 
@@ -31,11 +32,14 @@ def caveats(estimates: Sequence[Estimate]) -> list[Bullets]:
 
 
 def _tile(e: Estimate, verdict: Verdict | None) -> Tile:
+    name = words.listed(words.symbol(e.quantity), conditions(e))
+    if not digest.is_quotable(e):
+        return Tile(name, "–", ["no value can be trusted"], "warning")
     share = words.share(e).replace(" ", "\N{NO-BREAK SPACE}")
     spread = f"{words.interval(e)} ({share})".removesuffix(" ()")
     truth = summary.card_value(e, verdict)
     return Tile(
-        words.listed(words.symbol(e.quantity), conditions(e)),
+        name,
         typeset(words.value(e)),
         [
             typeset(spread),
@@ -47,7 +51,12 @@ def _tile(e: Estimate, verdict: Verdict | None) -> Tile:
 
 def results(estimates: Sequence[Estimate], verdict: Verdict | None = None) -> Section:
     """The best of each kind, for one place."""
-    return Section("Results", list(_table(digest.leaders(estimates), verdict)))
+    best = digest.leaders(estimates)
+    main = [e for e in best if e.quantity in digest.LEADING]
+    if len(best) <= _SHORT_TABLE or len(main) in (0, len(best)):
+        return Section("Results", list(_table(best, verdict)))
+    rest = "The other quantities are under “Every estimate”."
+    return Section("Results", [*_table(main, verdict), rest])
 
 
 def every_estimate(
@@ -95,9 +104,12 @@ def fit_figures(estimates: Sequence[Estimate]) -> list[Figure]:
 
 
 def fits(estimates: Sequence[Estimate]) -> Section:
-    figures = fit_figures(estimates)
+    first = fit_figures(digest.at_one_bias(estimates))
+    shown = {figure.plot for figure in first}
+    rest = [figure for figure in fit_figures(estimates) if figure.plot not in shown]
     legend = "Dashed: the model. Shaded: the range that was fitted. Hollow: left out of the fit."
-    return Section("Fits", [legend, *figures] if figures else [])
+    others = Section("At the other biases", rest, folded=True)
+    return Section("Fits", [legend * bool(first), *first, others])
 
 
 def curves(records: Sequence[Record]) -> Section:

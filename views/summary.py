@@ -111,9 +111,9 @@ def ending(
     yield from _section("Warnings", [("-", warning) for warning in warnings], "yellow")
     if len(digest.by_place(estimates)) > 1:
         yield from _across(estimates)
-    elif recap and estimates:
+    elif recap and (main := list(filter(digest.is_quotable, digest.headlines(estimates)))):
         yield heading("In short")
-        yield results_table(digest.headlines(estimates), verdict)
+        yield results_table(main, verdict)
     yield from _section("Harm", [("-", text) for text in harm(verdict)], "red")
 
 

@@ -9,12 +9,12 @@ from typer import Argument, Option
 
 import hbtlab
 from hbtlab.commands import app
-from hbtlab.commands._options import Json, Paths, extracting, make_printer, reading, with_options
+from hbtlab.commands._options import Json, Paths, extracting, make_printer, reading, sharing, with_options
 from hbtlab.commands.measure import Port
 
 
 @app.command()
-@with_options(extracting, reading)
+@with_options(extracting, reading, sharing)
 def report(
     paths: Paths,
     out: Annotated[Path, Option(metavar="FILE", help="A new HTML file.")] = Path("report.html"),

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import sys
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -67,6 +68,13 @@ def test_many_devices_share_one_table_at_one_bias(terminal):
     assert table[0] == "device chuck RCx peak fT at VCB 0.5 V"
     assert table[1] == "npn1 27 C 9.00 ohm +-5.0 % ? 351.0 GHz +-5.0 %"
     assert [row.split()[0] for row in table[2:6]] == ["npn2", "npn5", "npn6", "npn10"]
+
+
+def test_a_value_in_doubt_and_without_an_interval_is_never_a_headline():
+    wild = replace(estimate("rcx", -16.4, "rival"), interval=None).doubting("It is far off.")
+    lines = printed([wild, *MANY[:40], estimate("rth0", 3200.0)], terminal=False)
+    assert "-16.4" in "".join(lines[:10])
+    assert "-16.4" not in "".join(lines[-10:])
 
 
 def test_run_with_the_page_prints_its_address_and_can_wait_for_the_operator(

@@ -63,9 +63,10 @@ const Plots = (() => {
     };
     if (scale.log) {
       const logs = values.filter((value) => value !== null).map(Math.log10);
-      const decades = logs.reduce((a, b) => Math.max(a, b), -99) - logs.reduce((a, b) => Math.min(a, b), 99);
-      if (decades > 2) made.dtick = Math.ceil(decades / 7);
-      else Object.assign(made, { tickformat: "~g", dtick: decades > 0.6 ? "D2" : undefined });
+      const [low, high] = [Math.min, Math.max].map((end) => logs.reduce((a, b) => end(a, b), logs[0]));
+      if (high - low > 2) made.dtick = Math.ceil((high - low) / 7);
+      else if (high - low > 0.6) made.dtick = "D2";
+      if (high - low <= 2 || (low > -3 && high < 5)) made.tickformat = "~g";
     }
     if (scale.span) made.range = scale.span.map((end) => (scale.log ? Math.log10(end) : end));
     if (scale.categories.length) {
