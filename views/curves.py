@@ -18,6 +18,7 @@ from hbtlab.views.document import Figure
 
 T = TypeVar("T")
 _MOST_SWEEPS, _MOST_BIASES, _MOST_POINTS = 100, 6, 250  # Per plot, per plot, and per curve.
+_CONDUCTING = 0.3  # V across a junction
 _VBE, _VCE, _IB, _IC = Axis("VBE", "V"), Axis("VCE", "V"), Axis("IB", "A"), Axis("IC", "A")
 
 
@@ -101,14 +102,22 @@ def _readings(r: Record) -> Iterator[tuple[_Kind, Floats, Floats]]:
     elif swept[0] == "base" and "base" in by_current:
         yield _Kind("VBE against forced IB", _IB, _VBE), ib, r.vbe
     elif {"base", "emitter"}.intersection(swept):
-        if _moves(r.vbe):
-            kind = _Kind("Gummel plot", _VBE, Axis("IC and IB", "A", log=True))
-            yield from ((kind, r.vbe, np.abs(current)) for current in (ic, ib))
-        else:
-            kind = _Kind("Reverse Gummel plot", Axis("VBC", "V"), Axis("IE and IB", "A", log=True))
-            yield from ((kind, -r.vcb, np.abs(current)) for current in (r.i("emitter"), ib))
+        yield from _junction_currents(r)
     else:
         yield _two_terminal(r, swept[0], f"Sweep of the {swept[0]}")
+
+
+def _junction_currents(r: Record) -> Iterator[tuple[_Kind, Floats, Floats]]:
+    npn = r.as_npn()
+    forward, reverse = (_moves(v) and (v > _CONDUCTING).any() for v in (npn.vbe, -npn.vcb))
+    x, terminal = r.vbe, "collector"
+    if reverse and not forward:
+        x, terminal = -r.vcb, "emitter"
+        kind = _Kind("Reverse Gummel plot", Axis("VBC", "V"), Axis("IE and IB", "A", log=True))
+    else:
+        title = "Gummel plot" if forward else "Leakage"
+        kind = _Kind(title, _VBE, Axis("IC and IB", "A", log=True))
+    return ((kind, x, np.abs(r.i(name))) for name in (terminal, "base"))
 
 
 def _two_terminal(r: Record, terminal: str, title: str) -> tuple[_Kind, Floats, Floats]:

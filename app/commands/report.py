@@ -9,7 +9,15 @@ from typer import Argument, Option
 
 import hbtlab
 from hbtlab.commands import app
-from hbtlab.commands._options import Json, Paths, extracting, make_printer, reading, sharing, with_options
+from hbtlab.commands._options import (
+    Json,
+    Paths,
+    extracting,
+    make_printer,
+    reading,
+    sharing,
+    with_options,
+)
 from hbtlab.commands.measure import Port
 
 

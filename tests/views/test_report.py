@@ -128,6 +128,8 @@ def current(levels):
     [
         ({"base": voltage(RAMP), "collector": voltage(RAMP)}, "Gummel plot"),
         ({"emitter": voltage(-RAMP), "base": voltage(0), "collector": voltage(0)}, "Gummel plot"),
+        ({"emitter": voltage(RAMP), "base": voltage(0), "collector": voltage(0)}, "Leakage"),
+        ({"base": voltage(RAMP), "emitter": voltage(RAMP)}, "Reverse Gummel plot"),
         ({"base": current(1), "collector": voltage(RAMP)}, "Output curves at forced IB"),
         ({"base": voltage(1), "collector": voltage(RAMP)}, "Output curves at forced VBE"),
         ({"base": current(RAMP), "collector": voltage(0), "emitter": current(0)}, "Open emitter"),
