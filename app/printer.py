@@ -95,7 +95,7 @@ class Printer:
         self._print({**result.as_dict(), **({"report": str(report)} if report else {})}, parts)
 
     def reported(self, result: Result, report: Path) -> None:
-        parts = summary.ending(result.results, result.warnings, None, recap=True)
+        parts = summary.ending(worth_showing(result), result.warnings, None, recap=True)
         nothing = [] if result.results else [summary.heading("No results. The report says why.")]
         closing = _unwrapped(["", f"The report is in {report}"])
         self._print({**result.as_dict(), "report": str(report)}, [*parts, *nothing, closing])
@@ -148,7 +148,7 @@ def _summary(
     for heading, text in card_texts(result).items() if "card lines" in extras else ():
         yield summary.heading(heading)
         yield _unwrapped(text.splitlines())
-    yield from summary.ending(result.results, result.warnings, result.verdict, recap=recap)
+    yield from summary.ending(findings, result.warnings, result.verdict, recap=recap)
     yield Text()
     if left_out := summary.left_out(result.results, extras):
         command = f"`hbtlab extract {result.folder}`" if result.folder else "the command"

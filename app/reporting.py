@@ -145,7 +145,8 @@ def _results(estimates: Sequence[Estimate], result: Result) -> list[Block]:
 
 
 def _details(result: Result, place: digest.Place, records: Sequence[Record]) -> list[Block]:
-    estimates, skipped = digest.at(place, result.results), digest.at(place, result.skipped)
+    estimates = digest.at(place, result.results)
+    skipped = digest.skipped_at(place, result.skipped)
     unfed = [skip for skip in skipped if skip.unfed and estimates]
     return [
         sections.methods(estimates),

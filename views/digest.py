@@ -5,11 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
 from hbtlab.core.physics import T0
-from hbtlab.extraction.estimate import Estimate, Skipped
+from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.views import words
 
 T = TypeVar("T")
-Located = TypeVar("Located", Estimate, Skipped)
 K = TypeVar("K", bound=Hashable)
 Conditions: TypeAlias = Mapping[str, float | str]
 # A device on a die, with all its structures: the values of PLACE_NAMES, or "".
@@ -42,11 +41,26 @@ def place_name(place: Place) -> str:
     return words.printable(", ".join(filter(None, [device, *labels])))
 
 
-def at(place: Place, found: Iterable[Located]) -> list[Located]:
-    """What names no device or no die holds for each."""
-    for name, label in reversed(list(zip(PLACE_NAMES, place, strict=True))):
-        found = [one for one in found if one.conditions.get(name, label) == label]
-    return list(found)
+def at(place: Place, estimates: Iterable[Estimate]) -> list[Estimate]:
+    die = place[-1]  # First, since it is quick and rules out most of a wafer.
+    near = (e for e in estimates if e.conditions.get("die", "") == die)
+    return [e for e in near if place_of(e.conditions) == place]
+
+
+def skipped_at(place: Place, skipped: Iterable[Skipped]) -> list[Skipped]:
+    return [skip for skip in skipped if _covers(place_of(skip.conditions), place)]
+
+
+def fruitless(findings: Findings) -> list[Place]:
+    """The places of which only reasons are known."""
+    fruitful = by_place(findings.results)
+    named = dict.fromkeys(place_of(skip.conditions) for skip in findings.skipped)
+    return [place for place in named if not any(_covers(place, other) for other in fruitful)]
+
+
+def _covers(wide: Place, place: Place) -> bool:
+    """A reason that names no device or no die holds for each."""
+    return all(label in ("", own) for label, own in zip(wide, place, strict=True))
 
 
 def rivals(estimates: Iterable[Estimate]) -> list[list[Estimate]]:
@@ -128,9 +142,10 @@ def across(estimates: Sequence[Estimate]) -> tuple[list[str], list[list[str]]]:
             text = f"{words.value(e)} {words.share(e)}".strip() + " ?" * (not e.trusted) + bias
             text = text if is_quotable(e) else "in doubt"
             cells.setdefault(_site(e), {}).setdefault(words.heat(e), {})[quantity] = text
-    rows = []
+    rows, filled = [], {site[:-1] for site in cells}
     for site in dict.fromkeys(_site(e) for e in sorted(estimates, key=_natural)):
-        by_chuck = cells.get(site, {})
+        # A place with minor quantities alone still has its row.
+        by_chuck = cells.get(site) or ({} if site[:-1] in filled else {"": {}})
         if len(by_chuck) > 1:  # What holds at any temperature goes in the first row.
             timeless = by_chuck.pop("", {})
             next(iter(by_chuck.values())).update(timeless)

@@ -105,15 +105,18 @@ def summary(
 
 
 def ending(
-    estimates: Sequence[Estimate], warnings: Sequence[str], verdict: Verdict | None, *, recap: bool
+    findings: Findings, warnings: Sequence[str], verdict: Verdict | None, *, recap: bool
 ) -> Iterator[RenderableType]:
     """What stays on the screen. With `recap`, the main results again."""
+    estimates = findings.results
     yield from _section("Warnings", [("-", warning) for warning in warnings], "yellow")
     if len(digest.by_place(estimates)) > 1:
         yield from _across(estimates)
     elif recap and (main := list(filter(digest.is_quotable, digest.headlines(estimates)))):
         yield heading("In short")
         yield results_table(main, verdict)
+    if estimates and (empty := digest.fruitless(findings)):
+        yield Text(f"No result for {'; '.join(map(digest.place_name, empty))}.", "yellow")
     yield from _section("Harm", [("-", text) for text in harm(verdict)], "red")
 
 

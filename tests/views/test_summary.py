@@ -12,7 +12,9 @@ from rich.console import Console
 
 from hbtlab import Estimate, Result, cli
 from hbtlab.data.store import read_run
+from hbtlab.extraction.estimate import Skipped
 from hbtlab.printer import Printer
+from hbtlab.views import digest
 from support.runs import SHORT_FOUR, recipe
 
 
@@ -22,12 +24,12 @@ def estimate(quantity, value, method="best", **conditions):
     return Estimate(quantity, value, interval, method, conditions, recommended=method == "best")
 
 
-def printed(estimates, *, terminal, warnings=()):
+def printed(estimates, *, terminal, warnings=(), skipped=()):
     printer = Printer(as_json=False)
     printer.console = Console(
         file=io.StringIO(), force_terminal=terminal, color_system=None, width=80, height=24
     )
-    printer.result(Result(estimates, [], ["Measure more."], list(warnings), 100, 60.0))
+    printer.result(Result(estimates, list(skipped), ["Measure more."], list(warnings), 100, 60.0))
     return printer.console.file.getvalue().splitlines()
 
 
@@ -68,6 +70,15 @@ def test_many_devices_share_one_table_at_one_bias(terminal):
     assert table[0] == "device chuck RCx peak fT at VCB 0.5 V"
     assert table[1] == "npn1 27 C 9.00 ohm +-5.0 % ? 351.0 GHz +-5.0 %"
     assert [row.split()[0] for row in table[2:6]] == ["npn2", "npn5", "npn6", "npn10"]
+
+
+def test_no_device_drops_out_of_the_table_or_gets_the_results_of_another():
+    estimates = [estimate("rcx", 2.3), estimate("rcx", 9.0, die="x1y1")]
+    estimates.append(estimate("minor", 1.0, device="small"))
+    skipped = [Skipped("m", "it needs more", {"device": name}) for name in ("dut", "dead")]
+    lines = [line.strip() for line in printed(estimates, terminal=True, skipped=skipped)]
+    assert {"small", "No result for dead."} <= set(lines[-8:])
+    assert digest.at(("dut", "", "", "x1y1"), estimates) == [estimates[1]]
 
 
 def test_a_value_in_doubt_and_without_an_interval_is_never_a_headline():

@@ -101,7 +101,7 @@ class Board:
             return [self._top([])]
         place = self.places[number]
         estimates = digest.at(place, findings.results)
-        skipped = [skip for skip in digest.at(place, findings.skipped) if not skip.unfed]
+        skipped = [skip for skip in digest.skipped_at(place, findings.skipped) if not skip.unfed]
         several = (
             [sections.devices(findings.results, most_rows=_MOST_ROWS)] if self.places[1:] else []
         )
