@@ -8,21 +8,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hbtlab.circuit import Circuit
     from hbtlab.core.errors import HbtlabError, InputError, RunError
+    from hbtlab.exporting import Data, export, read
     from hbtlab.extraction.estimate import Estimate
+    from hbtlab.extraction.plot import Plot
     from hbtlab.measuring import check, demo, probe, replay_trace, run
+    from hbtlab.modelling import Card, card
+    from hbtlab.pages import LivePage
     from hbtlab.reading import extract, replay
+    from hbtlab.reporting import report, watch
     from hbtlab.result import Result
+    from hbtlab.resuming import resume
+    from hbtlab.sequences.control import Control
     from hbtlab.sequences.events import Measured, Progress, Prompt, Warned
     from hbtlab.simulation import Simulation, emulate
     from hbtlab.templates import init
     from hbtlab.thermal import Thermal
 
 __all__ = [
+    "Card",
+    "Circuit",
+    "Control",
+    "Data",
     "Estimate",
     "HbtlabError",
     "InputError",
+    "LivePage",
     "Measured",
+    "Plot",
     "Progress",
     "Prompt",
     "Result",
@@ -30,29 +44,36 @@ __all__ = [
     "Simulation",
     "Thermal",
     "Warned",
+    "card",
     "check",
     "demo",
     "emulate",
+    "export",
     "extract",
     "init",
     "probe",
+    "read",
     "replay",
     "replay_trace",
+    "report",
+    "resume",
     "run",
+    "watch",
 ]
 _HOMES = {
-    "core.errors": ("HbtlabError", "InputError", "RunError"),
-    "extraction.estimate": ("Estimate",),
     "circuit": ("Circuit",),
+    "core.errors": ("HbtlabError", "InputError", "RunError"),
     "exporting": ("Data", "export", "read"),
+    "extraction.estimate": ("Estimate",),
     "extraction.plot": ("Plot",),
     "measuring": ("check", "demo", "probe", "replay_trace", "run"),
     "modelling": ("Card", "card"),
+    "pages": ("LivePage",),
     "reading": ("extract", "replay"),
     "reporting": ("report", "watch"),
+    "result": ("Result",),
     "resuming": ("resume",),
     "sequences.control": ("Control",),
-    "result": ("Result",),
     "sequences.events": ("Measured", "Progress", "Prompt", "Warned"),
     "simulation": ("Simulation", "emulate"),
     "templates": ("init",),
