@@ -21,7 +21,9 @@ class Fit:
 
 def fit_linear(columns: Sequence[Floats | float], y: Floats) -> Fit:
     """y as a linear combination of the columns. What the data do not fix gets a vast error."""
-    design = np.column_stack([np.broadcast_to(column, y.shape) for column in columns])
+    design = np.empty((len(y), len(columns)))
+    for number, column in enumerate(columns):
+        design[:, number] = column
     scale = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     u, singular, vt = np.linalg.svd(design / scale, full_matrices=False)
     inverse = vt.T / np.maximum(singular, 1e-12) / scale[:, None]
@@ -50,8 +52,9 @@ def bend(x: Floats, y: Floats) -> float:
 
 def straight_window(x: Floats, y: Floats, most: float, least_points: int) -> Mask | None:
     """The widest range of x that bends by `most` at most. It spans half of the data or more."""
-    ends = np.unique(np.quantile(x, np.linspace(0, 1, 11), method="nearest"))
-    pairs = [(low, high) for low in ends for high in ends if high - low >= np.ptp(x) / 2 > 0]
+    ends = np.unique(np.quantile(x, np.linspace(0, 1, 11), method="nearest")).tolist()
+    half = (ends[-1] - ends[0]) / 2
+    pairs = [(low, high) for low in ends for high in ends if high - low >= half > 0]
     for low, high in sorted(pairs, key=lambda pair: pair[0] - pair[1]):
         window: Mask = (x >= low) & (x <= high)
         if window.sum() >= least_points and bend(x[window], y[window]) <= most:

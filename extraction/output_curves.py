@@ -79,12 +79,15 @@ class OutputCurves:
         Strong heating can hide the first sign, but not the second.
         """
         onsets = [np.inf]
-        for reverse in self.where(self.vcb > 0).curves():
-            if reverse.size < 3:
+        reverse = self.where(self.vcb > 0)
+        order = np.lexsort((reverse.vcb, reverse.curve))
+        table = np.array([reverse.vcb, reverse.vbe, np.log(reverse.ic)])[:, order]
+        smooth = _smoothed(table.T).T  # It lacks the first point and the last.
+        starts = np.unique(reverse.curve[order], return_index=True)[1].tolist()
+        for start, end in pairwise([*starts, reverse.size]):
+            if end - start < 3:
                 continue
-            order = np.argsort(reverse.vcb)
-            vcb = reverse.vcb[order][1:-1]
-            vbe, log_ic = (_smoothed(x[order]) for x in (reverse.vbe, np.log(reverse.ic)))
+            vcb, vbe, log_ic = smooth[:, start : end - 2]
             growth = (np.interp(vcb + _STRIDE, vcb, log_ic) - log_ic) / _STRIDE
             risen = vbe > np.minimum.accumulate(vbe) + _RISEN
             risen |= growth > np.minimum.accumulate(growth) + _TAKEN_OFF

@@ -18,7 +18,7 @@ from hbtlab.core.physics import K_OVER_Q, T0
 from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
 from hbtlab.extraction.fit_plot import IC, fit_plot
-from hbtlab.extraction.fitting import Fit, fit_linear, levels, straight_window
+from hbtlab.extraction.fitting import Fit, fit_linear, levels, slope_of, straight_window
 from hbtlab.extraction.inputs import Input, carried, resting_on, values_of
 from hbtlab.extraction.method import Given
 from hbtlab.extraction.plot import Axis
@@ -62,6 +62,9 @@ class Probe:
         swing = known.get("msf", 0.0) * K_OVER_Q * (self.chuck or T0)
         return vg - (vg - voltage) * self.cooling(known) - swing * self.log_is
 
+    def rcx(self, known: Mapping[str, float]) -> float:
+        return slope_of(-self.ic * self.cooling(known), self.remainder(known))
+
     def fit(self, known: Mapping[str, float]) -> Fit:
         return fit_linear([-self.ic * self.cooling(known), 1.0], self.remainder(known))
 
@@ -94,7 +97,7 @@ def corrected(
     rcx, known = estimate.value, values_of(inputs)
     if "rbx" not in inputs and probe.ib.any():
         inputs = {**inputs, "rbx": Input(0.0, _MOST_RBX * rcx, "")}
-    borrowed = carried(lambda values: float(probe.fit(values).coefficients[0]), inputs)
+    borrowed = carried(probe.rcx, inputs)
     rise = float(((1 / probe.cooling(known) - 1) * (probe.chuck or T0)).max())
     estimate = replace(
         estimate,
