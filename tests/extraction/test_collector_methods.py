@@ -166,7 +166,7 @@ def test_inputs_are_read_as_people_write_them(name, stated, value, error):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"rbz": "6 ohm"}, "rbx"),
+        ({"rbxx": "6 ohm"}, "rbx"),
         ({"re": "2.4"}, "no unit"),
         ({"re": "2.4 V"}, "wrong unit"),
         ({"re": "-2 ohm"}, "not between"),
