@@ -33,7 +33,6 @@ def with_settings(table: Table, settings: Settings) -> Table:
         return [*row[at:], ""][0]
 
     forced, limits = [], {}
-    present = [name.lower() for name in table.names]
     for at, terminal in enumerate(settings.get("device terminal", [])[:20]):
         mode = cell(at, "operation mode", "forcing function").lower()
         is_open = mode in ("open", "floating")
@@ -44,7 +43,7 @@ def with_settings(table: Table, settings: Settings) -> Table:
         source = f"{terminal}{own}" if is_open or name in ("", "N/A") else name
         forced.append(source)
         limits[source[:-1] + other] = as_number(cell(at, "compliance"))
-        if source.lower() in present:
+        if table.has(source):
             continue
         level = 0.0 if is_open else as_number(cell(at, "start/bias", "start/level"))
         if mode.endswith("step") and table.steps is not None:

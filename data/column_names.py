@@ -61,6 +61,7 @@ _NAMES = {name.replace("_", ""): name for name in _OWN} | {
 }
 _KINDS = {"freq": "Hz", "temp": units.TEMPERATURE, "conductance": "S"}
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(°?[^\W\d_]+))")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _LONGEST = 80
 
 
@@ -74,14 +75,14 @@ class Meaning(NamedTuple):
 def split_name(header: str) -> tuple[str | None, str]:
     """The column and the unit: "Ic (mA)" and "ic_mA" give ("ic", "mA")."""
     for name, unit in _readings(header):
-        plain = _plain(name)
+        plain = plain_name(name)
         if plain in ("tempc", "tempk"):
             return "temp", unit or plain[-1]
         if plain == "t" and _is_unit(unit, units.TEMPERATURE):
             return "temp", unit
         # In brackets stands a unit, right or wrong. "ic_fit" is another column.
         if plain in _NAMES and (
-            not unit or header.rstrip()[-1] in ")]" or _is_unit(unit, kind_of(_NAMES[plain]))
+            not unit or header.rstrip()[-1] in ")]）］" or _is_unit(unit, kind_of(_NAMES[plain]))
         ):
             return _NAMES[plain], unit
     return None, ""
@@ -94,11 +95,12 @@ def kind_of(name: str) -> str | None:
 
 def _readings(header: str) -> list[tuple[str, str]]:
     """The header as a name alone, and as a name with a unit."""
+    header = header.translate(_WIDE_BRACKETS)
     match = len(header) < _LONGEST and _WITH_UNIT.fullmatch(header.strip())
     return [(header, ""), *([(match[1], (match[2] or match[3] or "").strip())] if match else [])]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name.lower())
 
 
@@ -125,10 +127,10 @@ class ColumnMap:
         name, unit = split_name(header)
         port = [(name, unit)] if name in PORTS else []
         for written, own_unit in (*_readings(header), *port):
-            if found := self._own.get(_plain(written)):
+            if found := self._own.get(plain_name(written)):
                 stated, meaning = found
                 kind = kind_of(meaning.name or " ")
-                if not own_unit or header.rstrip()[-1] in ")]" or _is_unit(own_unit, kind):
+                if not own_unit or header.rstrip()[-1] in ")]）］" or _is_unit(own_unit, kind):
                     self.met.add(stated)
                     stated_units = (u for _, u in _readings(header) if _is_unit(u, kind))
                     return meaning._replace(unit=meaning.unit or own_unit or next(stated_units, ""))
@@ -136,7 +138,7 @@ class ColumnMap:
 
 
 def _entries(header: str, target: str) -> list[tuple[str, Meaning]]:
-    port = re.fullmatch(r"(?:smu|ch|port)?([1-4])", _plain(header))
+    port = re.fullmatch(r"(?:smu|ch|port)?([1-4])", plain_name(header))
     if port and target.lower() in TERMINALS:
         return [(kind + port[1], Meaning(kind + target[0].lower(), mapped=True)) for kind in "vi"]
     name, unit = split_name(target)
@@ -145,4 +147,4 @@ def _entries(header: str, target: str) -> list[tuple[str, Meaning]]:
         raise InputError(f"--column: {quoted(target)} is no column. {suggest(target, choices)}")
     if name and unit and not _is_unit(unit, kind_of(name)):
         raise InputError(f"--column: {quoted(unit)} is not a unit of {name}.")
-    return [(_plain(header), Meaning(name, unit, -1 if target[:1] == "-" else 1, mapped=True))]
+    return [(plain_name(header), Meaning(name, unit, -1 if target[:1] == "-" else 1, mapped=True))]

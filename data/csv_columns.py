@@ -28,6 +28,7 @@ from hbtlab.data.temperatures import HOTTEST
 from hbtlab.data.traces import against_ground
 
 _GAIN = 5.0  # No other terminal's current is that much smaller than the collector's.
+_WITH_UNIT = re.compile(r"[-+−]?\d[\d.,]{0,30}(?:[eE][-+]?\d+)?\s?(?:°|[^\W\d_eE])[^\W\d_]{0,3}")
 _SOURCES = (*BIAS, *DIFFERENCES)
 
 
@@ -43,7 +44,9 @@ class Columns:
             if name in self.numbers or name in self.text:
                 raise table.error(None, f"there are two columns for {name}.")
             if name in (*TEXT, "between"):
-                self.text[name] = table.columns[column]
+                self.text[name] = table.labels(column)
+            elif (kind := kind_of(name)) and _WITH_UNIT.fullmatch(table.columns[column][0]):
+                self.numbers[name] = meaning.sign * self._quantities(column, kind)
             else:
                 values = meaning.sign * table.numbers(column)
                 self.numbers[name] = self._in_si(values, name, meaning.unit or table.units[column])
@@ -137,6 +140,18 @@ class Columns:
     @property
     def of_kelvin_structures(self) -> bool:
         return all(name in self.numbers for name in KELVIN) and not self.numbers.keys() & BIAS
+
+    def _quantities(self, column: int, kind: str) -> Floats:
+        """Cells that each carry their unit, as "1.5 mA"."""
+        values = np.full(len(self.table.lines), np.nan)
+        for row, cell in enumerate(self.table.columns[column]):
+            try:
+                values[row] = units.parse(cell, kind) if cell else np.nan
+            except ValueError as error:
+                raise self.table.error(
+                    row, f"column {self.table.names[column]!r}: {error}"
+                ) from None
+        return self._temperature(values) if kind == units.TEMPERATURE else values
 
     def _in_si(self, values: Floats, name: str, unit: str) -> Floats:
         kind = kind_of(name)

@@ -18,7 +18,7 @@ from hbtlab.data.temperatures import HOTTEST
 
 def split_exported(table: Table) -> tuple[list[Record], Table | None]:
     """The sweeps that still have their details, and the rows of all others."""
-    places = {name.lower(): column for column, name in enumerate(table.names)}
+    places = {name.lower().replace(" ", "_"): column for column, name in enumerate(table.names)}
     if not {"hbtlab", "sweep", "point"} <= places.keys():
         return [], table
     sheet = _Sheet(table, places)
@@ -28,7 +28,7 @@ def split_exported(table: Table) -> tuple[list[Record], Table | None]:
     records, rest = [], []
     for rows in sweeps.values():
         text = next(filter(None, (table.columns[places["hbtlab"]][row] for row in rows)), "")
-        with suppress(ValueError, KeyError, InputError):
+        with suppress(ValueError, TypeError, KeyError, InputError):
             if details := exported.parse_details(text):
                 records.append(sheet.record(details, np.array(rows)).doubting(*table.doubts))
                 continue
@@ -50,7 +50,9 @@ class _Sheet:
         ]  # As before any sorting.
         labels = [self._only(name, rows) or None for name in SITE]
         temperature = float(self._only("temp_k", rows).replace(",", ".") or 0) or None
-        if not 0 < (temperature or 1) <= HOTTEST or "temp_c" in self.places:
+        if temperature is None and details["sweep"]["temperature"]:
+            raise ValueError  # The column may have been renamed.
+        if not 0 < (temperature or 1) <= HOTTEST:
             raise ValueError
         native = Record({}, temperature=temperature, site=Site(*labels))
         frequency = s = None

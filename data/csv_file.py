@@ -148,7 +148,6 @@ class _Sheet:
 
     def _groups(self) -> Iterator[Ints]:
         """Rows that agree in labels, notes, temperature and in having a frequency."""
-        groups: dict[tuple[object, ...], list[int]] = {}
         labels = [self.text[name] for name in (*SITE, "between") if name in self.text]
         labels += [
             list(map(str.lower, self.text[name]))
@@ -158,6 +157,7 @@ class _Sheet:
         # A capacitance meter holds its frequency during a sweep.
         frequency = self.frequency if self.columns.capacitances else self.frequency > 0
         numbers = (np.nan_to_num(values).tolist() for values in (self.set_points, frequency))
+        groups: dict[object, list[int]] = {}
         for row, key in enumerate(zip(*numbers, map(id, self.notes), *labels, strict=True)):
             groups.setdefault(key, []).append(row)
         return (np.array(rows) for rows in groups.values())

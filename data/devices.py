@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, repeat
 from pathlib import Path
 
 import numpy as np
@@ -163,8 +163,9 @@ def _fingerprint(records: list[Record]) -> dict[object, float]:
             vce, level = np.round(record.vce[active] / 0.1), np.log(ic[active])
             biases = {"vbe": record.vbe / 4e-3, "ib": np.log(np.where(ib > 0, ib, np.nan)) / 0.1}
             for name, steps in biases.items():
-                for *bias, value in zip(vce, np.round(steps[active]), level, strict=True):
-                    found[record.site, emitter, record.temperature, name, *bias] = value
+                setting = hash((record.site, emitter, record.temperature, name))
+                keys = zip(repeat(setting), vce.tolist(), np.round(steps[active]).tolist())
+                found.update(zip(keys, level.tolist(), strict=True))
     return found
 
 

@@ -75,7 +75,7 @@ def _with_sources(table: Table, setup: _Setup) -> Table:
         part = {"VAR1": "primary", "VAR2": "secondary"}.get(function.upper())
         limits[reading] = value(f"{part}.compliance") if part else value("bias.compliance", at)
         forced.append(source)
-        if source.lower() in map(str.lower, table.names):
+        if table.has(source):
             continue
         levels = np.full(size, value("bias.source", at) if function.upper() == "CONST" else np.nan)
         if part == "secondary" and inner >= 1:

@@ -60,7 +60,12 @@ def _curves(blocks: list[Block], header: Header) -> Iterator[Block]:
     def family(block: Block) -> tuple[object, ...]:
         shared = frequency.name if frequency.order == 1 else swept[0].name if swept else ""
         fixed = [block[name][0] for name in outer if name in block]
-        return *fixed, *sorted(block), len(block[frequency.name]), *block.get(shared, ())
+        return (
+            *fixed,
+            *sorted(block),
+            len(block[frequency.name]),
+            shared in block and block[shared].tobytes(),
+        )
 
     families: list[list[Block]]
     if frequency.order == 1:

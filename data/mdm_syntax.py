@@ -50,12 +50,11 @@ Block = dict[str, Floats]
 
 def parse(text: str) -> tuple[Header, list[Block]]:
     """The header, and each block's columns with every input among them."""
-    rows = text.rstrip().split("\n")
-    stripped = enumerate(map(str.strip, rows), start=1)
-    lines = ((number, line) for number, line in stripped if line and not line.startswith("!"))
+    rows = list(map(str.strip, text.rstrip().split("\n")))
+    lines = iter([pair for pair in enumerate(rows, start=1) if pair[1] and pair[1][0] != "!"])
     last = len(rows)
     header = _read_header(lines, last)
-    top = takewhile(lambda line: line.upper() != "END_HEADER", map(str.strip, rows))
+    top = takewhile(lambda line: line.upper() != "END_HEADER", rows)
     header.comments = [line for line in top if line.startswith("!")]
     blocks = list(_read_blocks(lines, header, last))
     expected = math.prod(v.points or 1 for v in header.inputs if v.order > 1)
@@ -134,15 +133,16 @@ def _read_blocks(lines: _Lines, header: Header, last: int) -> Iterator[Block]:
         fixed: dict[str, float] = {}
         names: list[str] = []
         rows: list[tuple[int, str]] = []
-        for at, row in lines:
+        for pair in lines:
+            at, row = pair
             if row[0] in "-+.,0123456789":
-                rows.append((at, row))
+                rows.append(pair)
             elif row.upper() == "END_DB":
                 break
             elif row.startswith("#"):
                 names = row[1:].lower().split()
             elif row.upper().startswith(("ICCAP_VAR", "USER_VAR")) and len(row.split()) == 3:
-                fixed[row.split()[1].lower()] = _table([(at, row.split()[2])], 1)[0, 0]
+                fixed[row.split()[1].lower()] = _cell(at, row.split()[2])
             else:
                 raise Damage(at, f"expected a row of numbers, but found {quoted(row)}.")
         else:
@@ -151,7 +151,8 @@ def _read_blocks(lines: _Lines, header: Header, last: int) -> Iterator[Block]:
             raise Damage(start, "this data block has no # line of column names, or no rows.")
         if inner not in (None, len(rows)):
             raise Damage(start, f"this data block has {len(rows)} rows; the header says {inner}.")
-        block = {name: np.full(len(rows), value) for name, value in fixed.items()}
+        levels = readings(np.array(list(fixed.values())))[:, None].repeat(len(rows), axis=1)
+        block = dict(zip(fixed, levels, strict=True))
         block |= dict(zip(names, _table(rows, len(names)).T, strict=True))
         _complete(block, header, count, len(rows))
         for variable in header.inputs:
@@ -176,13 +177,14 @@ def _table(rows: list[tuple[int, str]], width: int) -> Floats:
 def _row(line: int, cells: list[str], width: int) -> Floats:
     if len(cells) != width:
         raise Damage(line, f"{len(cells)} values, but the # line names {width} columns.")
-    values = []
-    for cell in cells:
-        try:
-            values.append(np.nan if _NO_NUMBER.fullmatch(cell) else float(cell.replace(",", ".")))
-        except ValueError:
-            raise Damage(line, f"{quoted(cell)} is not a number.") from None
-    return readings(np.array(values))
+    return readings(np.array([_cell(line, cell) for cell in cells]))
+
+
+def _cell(line: int, cell: str) -> float:
+    try:
+        return np.nan if _NO_NUMBER.fullmatch(cell) else float(cell.replace(",", "."))
+    except ValueError:
+        raise Damage(line, f"{quoted(cell)} is not a number.") from None
 
 
 def _complete(block: Block, header: Header, count: int, rows: int) -> None:

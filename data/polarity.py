@@ -13,13 +13,19 @@ _MAJORITY = 4  # The substrate's parasitic transistor conducts the other way, at
 
 def is_pnp(biases: Iterable[Mapping[str, Floats]]) -> bool | None:
     """None unless the data leave no doubt. Columns are named as in a CSV file."""
-    counts = [[int(_conducts(bias, sign).sum()) for sign in (1, -1)] for bias in biases if bias]
+    parts = [bias for bias in biases if bias]
+    if not parts:
+        return None
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    sweep = np.repeat(np.arange(len(parts)), [len(next(iter(part.values()))) for part in parts])
+    counts = [np.bincount(sweep, _conducts(joined, sign)).tolist() for sign in (1, -1)]
     # A Gummel plot that starts far below zero conducts both ways, and says nothing.
-    npn, pnp = (sum(own[n] for own in counts if _is_clear(*own)) for n in (0, 1))
-    return pnp > npn if _is_clear(npn, pnp) else None
+    clear = [own for own in zip(*counts, strict=True) if _is_clear(*own)]
+    npn, pnp = (sum(own[n] for own in clear) for n in (0, 1))
+    return bool(pnp > npn) if _is_clear(npn, pnp) else None
 
 
-def _is_clear(npn: int, pnp: int) -> bool:
+def _is_clear(npn: float, pnp: float) -> bool:
     return max(npn, pnp) > _MAJORITY * min(npn, pnp)
 
 

@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 from hbtlab.core.errors import InputError
@@ -31,8 +32,9 @@ def write_table(path: Path, rows: Rows) -> None:
 
 def as_csv(rows: Rows) -> bytes:
     buffer = io.StringIO()
+    guarded = cache(lambda text: _FORMULA.sub("'", _CONTROL.sub(" ", text)))
     csv.writer(buffer).writerows(
-        [_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in map(_tidy, row)]
+        [guarded(cell) if isinstance(cell, str) else cell if cell == cell else None for cell in row]
         for row in rows
     )
     text = buffer.getvalue()

@@ -1,18 +1,19 @@
 """Reads a delimited text table the way people and spreadsheets save one."""
 
 import csv
-import io
 import re
-from collections.abc import Callable, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from hbtlab.core.arrays import Floats, Ints
 from hbtlab.core.errors import InputError, quoted
-from hbtlab.data.column_names import TEXT
+from hbtlab.data.column_names import TEXT, plain_name
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 200
@@ -20,11 +21,13 @@ _LONGEST_HEADER = 10_000
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "-", "null", "none")
 _NO_VALUE = 1e30  # Instruments write 9.9e37 or 2e101 where they have no reading.
 # KickStart, and people, put these below the data.
-_STATISTICS = re.compile(r"(?i)(min|max)(imum)?|mean|average|std\.? ?dev\w*|cv")
+_STATISTICS = re.compile(r"(?i)(min|max)(imum)?|mean|median|average|total|sum|std\.? ?dev\w*|cv")
 _UNIT = re.compile(r"[(\[]? ?((?:[^\W\d_]|[°/%]){0,7})-? ?[)\]]?")
 
 
-_STEP = re.compile(r"(.{1,80}?) ?\((\d{1,4})\)")
+_LINE = re.compile(r".*\n|.+")
+_NUMERALS = frozenset("0123456789")
+_STEP = re.compile(r"(.{1,80}?) ?[(（](\d{1,4})[)）]")
 
 
 class Damage(Exception):
@@ -60,6 +63,15 @@ class Table:
     forced: Sequence[str] = ()
     limits: Mapping[str, float] = field(default_factory=dict)
 
+    def has(self, name: str) -> bool:
+        return plain_name(name) in map(plain_name, self.names)
+
+    def labels(self, column: int) -> list[str]:
+        """A column of text. Cells that look the same are the same."""
+        cells = self.columns[column]
+        tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
+        return [tidy[cell] for cell in cells]
+
     def with_column(self, name: str, values: Floats) -> "Table":
         cells = [f"{value:.12g}" for value in values.tolist()]
         names, units = [*self.names, name], [*self.units, ""]
@@ -87,7 +99,7 @@ class Table:
             return readings(np.array(list(tidy), dtype=float))
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            plain = cell.lstrip("'").replace("−", "-").lower()
+            plain = unicodedata.normalize("NFKC", cell).lstrip("'").replace("−", "-").lower()
             if plain in _BLANKS:
                 continue
             place = f"{quoted(cell)} in column {quoted(self.names[column])}"
@@ -106,7 +118,10 @@ def read_table(text: str, path: Path, is_column: Callable[[str], bool]) -> Table
     def known(name: str) -> bool:
         return is_column(name) or bool((step := _STEP.fullmatch(name)) and is_column(step[1]))
 
-    top = [line[:_LONGEST_HEADER] for line in text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]]
+    top = [
+        line[:_LONGEST_HEADER].rstrip("\n")
+        for line in map(re.Match.group, islice(_LINE.finditer(text), _TITLE_ROWS))
+    ]
     candidates = []
     for skipped, line in enumerate(top):
         best = max(_SEPARATORS, key=lambda s: sum(map(known, _split(line, s))))
@@ -185,44 +200,47 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _read_rows(text: str, path: Path, header_line: int, names: list[str], separator: str) -> Table:
-    body = "".join(text.split("\n", header_line)[header_line:])
+    body: Iterator[str] = map(re.Match.group, islice(_LINE.finditer(text), header_line, None))
     if separator == " ":
-        body = "\n".join(line.rstrip(" ") for line in body.split("\n"))
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
+        body = (line.rstrip(" \n") for line in body)
+    reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
     width = max(n for n, name in enumerate(names, start=1) if name)
-    rows: list[list[str]] = []
+    cells: list[str] = []  # A list per row would keep the garbage collector busy.
     lines, remarks = [], []
     unlabelled = names[0].lower() not in TEXT
     try:
-        for cells in reader:
-            row = [cell.strip() for cell in cells]
+        for row in reader:
             line = header_line + reader.line_num
-            if not any(row) or row[:width] == names[:width]:
-                continue
-            if _is_comment(row) or (rows and _STATISTICS.fullmatch(row[0]) and unlabelled):
-                remarks.append((line, separator.join(row)))
-                continue
-            if len(row) < width or any(row[len(names) :]):
-                commas = separator == "," and len(row) > width
-                raise InputError(
-                    f"{path}, line {line}: {len(row)} values, but the header names {width} columns."
-                    + (" With decimal commas, separate the values by semicolons." * commas)
-                )
-            rows.append(row[:width])
+            if len(row) != width or row[0][:1] not in _NUMERALS:
+                row = [cell.strip() for cell in row]
+                if not any(row) or row[:width] == names[:width]:
+                    continue
+                if _is_comment(row) or (cells and unlabelled and _STATISTICS.fullmatch(row[0])):
+                    remarks.append((line, separator.join(row)))
+                    continue
+                if len(row) < width or any(row[len(names) :]):
+                    commas = separator == "," and len(row) > width
+                    raise InputError(
+                        f"{path}, line {line}: {len(row)} values, but the header names {width} "
+                        "columns."
+                        + " With decimal commas, separate the values by semicolons."
+                        * commas
+                    )
+            cells += row[:width]
             lines.append(line)
     except csv.Error as error:
         raise InputError(f"{path}, line {header_line + reader.line_num}: {error}.") from None
     units = [""] * width
-    if rows and all(found := [_UNIT.fullmatch(cell) for cell in rows[0]]):
+    if cells and all(found := [_UNIT.fullmatch(cell.strip()) for cell in cells[:width]]):
         units = [match[1] for match in found if match]
-        del rows[0], lines[0]
+        del cells[:width], lines[0]
     doubts = []
-    if len(rows) > 3 and not text[-1].isspace() and _looks_cut([row[-1] for row in rows]):
+    if len(lines) > 3 and not text[-1].isspace() and _looks_cut(cells[width - 1 :: width]):
         doubts.append(f"line {lines.pop()} looks cut off, and was left out.")
-        rows.pop()
-    if not rows:
+        del cells[-width:]
+    if not lines:
         raise InputError(f"{path}, line {header_line}: no data follow the header.")
-    columns = [list(column) for column in zip(*rows, strict=True)]
+    columns = [list(map(str.strip, cells[column::width])) for column in range(width)]
     return Table(path, header_line, names[:width], units, columns, np.array(lines), doubts, remarks)
 
 
@@ -233,7 +251,7 @@ def _is_comment(row: list[str]) -> bool:
 
 def _looks_cut(column: list[str]) -> bool:
     """Whether the last cell of a file without a final line end has lost digits or its exponent."""
-    cells = [cell.lower().replace(",", ".") for cell in column[-21:]]
+    cells = [cell.strip().lower().replace(",", ".") for cell in column[-21:]]
     try:
         *values, value = (float(cell) for cell in cells)
     except ValueError:  # Text, which is cut if it only begins like the cells above.

@@ -1,6 +1,7 @@
 """Sweeps as a tidy table: one row per point, or per point and frequency."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -91,4 +92,4 @@ def _csv(sweeps: Sequence[Sweep]) -> bytes:
     columns["hbtlab"] = [
         cell for s in sweeps for cell in (s.details(), *[None] * (_length(s.record) - 1))
     ]
-    return as_csv([list(columns), *zip(*columns.values(), strict=True)])
+    return as_csv(chain([list(columns)], zip(*columns.values(), strict=True)))
