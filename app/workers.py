@@ -18,7 +18,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _WORTH_IT = 4.0  # Seconds of work ahead. A new process takes one or two to load the libraries.
-_QUIET = 0.5  # Seconds before a bar appears.
+_QUIET = 0.2  # Seconds before a bar appears.
 _MOST_PROCESSES = 61  # On Windows.
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

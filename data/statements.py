@@ -22,7 +22,7 @@ _IN_NAME = re.compile(
 _TEMPERATURE = re.compile(
     r"(?<![a-z])(?:t|ta|t_?amb|t_?chuck|temp|temperature|chuck)\s*"
     r"(?:[(\[](?P<early>[^)\]]{1,5})[)\]])?\s*[=:,;\s]\s*(?P<number>[-−+]?\d+(?:[.,]\d+)?)"
-    r"(?:[\s,;]*(?P<unit>(?:°|º|deg)?\s*[ck])(?![a-z]))?",
+    r"(?:[\s,;]{0,3}(?P<unit>(?:°|º|deg)?\s*[ck])(?![a-z]))?",
     re.IGNORECASE,
 )
 _MOST = {"V": 30.0, "A": 1.5}
@@ -32,8 +32,7 @@ _PORTS = {"1": "b", "2": "c"}  # Port 1 is the base.
 
 def bias_in_text(text: str) -> dict[str, float]:
     """By the names of CSV columns. Raises ValueError where a statement is ambiguous."""
-    lines = (line[:_LONGEST] for line in text.split("\n"))
-    return _bias([match for line in lines for match in _IN_TEXT.finditer(line)], strict=False)
+    return _bias([match for line in _lines(text) for match in _IN_TEXT.finditer(line)], strict=False)
 
 
 def bias_in_name(stem: str) -> dict[str, float]:
@@ -44,6 +43,11 @@ def bias_in_name(stem: str) -> dict[str, float]:
 def without_bias(stem: str) -> str:
     """What the names of one sweep's files have in common."""
     return re.sub(r"[\d.,]+", "", _IN_NAME.sub(r"\g<name>", stem)).lower()
+
+
+def _lines(text: str) -> list[str]:
+    """With single spaces, since a run of them makes the patterns slow."""
+    return [" ".join(line[:_LONGEST].split()) for line in text.split("\n")]
 
 
 def _bias(matches: list[re.Match[str]], *, strict: bool) -> dict[str, float]:
@@ -73,8 +77,8 @@ def _bias(matches: list[re.Match[str]], *, strict: bool) -> dict[str, float]:
 def temperature_in(text: str) -> float | None:
     """The last one that `text` states with a name and a unit."""
     kelvin = None
-    for line in text.split("\n"):
-        for match in _TEMPERATURE.finditer(line[:_LONGEST]):
+    for line in _lines(text):
+        for match in _TEMPERATURE.finditer(line):
             with suppress(ValueError):
                 unit = match["unit"] or match["early"] or ""
                 stated = units.parse(f"{match['number']} {unit}", units.TEMPERATURE)

@@ -20,7 +20,7 @@ POINT = "point"  # The key in the notes of a record that `bias_points` has yet t
 _LABEL = re.compile(rf'(?im)^!\s*({"|".join(SITE)})\s*[=:]\s*"?([^"\n]{{1,200}})')
 _DEEMBEDDED = re.compile(
     r"(?i)(?<!not )(?<!non[-_])(?<!before )(?<![a-z])de[-_ ]?emb(?:ed(?:ded)?)?(?![a-z])"
-    r"(?!\W*(?:no|off|false|none|0)\b)"
+    r"(?!\W{0,9}(?:no|off|false|none|0)\b)"
 )
 _OWN_VALUE = re.compile(r"(?m)^! (\w+) = (\S+)")
 

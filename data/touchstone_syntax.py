@@ -89,9 +89,9 @@ class _Parser:
             raise Damage(self.line, f"the file has {quoted(value)} ports. A two-port is needed.")
         if name == "mixed-mode order":
             raise Damage(self.line, "mixed-mode data are not a transistor's two-port.")
-        if name == "reference" and len(numbers := self._numbers(value)) >= 2:
-            self._refer_to(numbers)
-            self._section = ""
+        if name == "reference" and value:
+            self._refer_to(ohms := self._numbers(value[:200]))
+            self._section = name if len(ohms) < 2 and len(value) < 200 else ""
 
     def _refer_to(self, ohms: list[float]) -> None:
         if not 0 < len(ohms) <= 2 or not all(1e-3 <= value <= 1e6 for value in ohms):

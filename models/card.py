@@ -11,12 +11,13 @@ from hbtlab.models.netlist import Netlist, Statement, read_netlist, spice_number
 
 FAMILIES = {1: "Gummel-Poon", 2: "Gummel-Poon", 4: "VBIC", 8: "HICUM/L2", 9: "VBIC"}
 MAX_ELEMENTS = 5000
+MAX_DEPTH = 20
 # What describes a circuit. Anything else could make a simulator act, and is never passed on.
 _DECLARATIONS = {".model", ".subckt", ".ends", ".param", ".func", ".global"}
 _CONDITIONS = {".if", ".elseif", ".else", ".endif"}
 _ELEMENTS = "bcdefghijklmqrvx"
 _ASSIGNMENT = re.compile(
-    r"""([a-z_]\w*)\s*=\s*(\{[^}]*\}|'[^']*'|"[^"]*"|[^\s=]+(?=\s|$)(?!\s*=))"""
+    r"""(?<!\w)([a-z_]\w*)\s*=\s*(\{[^}]*\}|'[^']*'|"[^"]*"|[^\s=]+(?=\s|$)(?!\s*=))"""
 )
 
 
@@ -162,6 +163,8 @@ def _definitions(statements: list[Statement]) -> tuple[dict[str, Model], dict[st
             outer.body.append(statement)
         if statement.keyword == ".subckt":
             opened.append(_subcircuit(statement))
+            if len(opened) > MAX_DEPTH:
+                raise statement.error(f"subcircuits are nested more than {MAX_DEPTH} deep.")
         elif statement.keyword == ".ends":
             if not opened:
                 raise statement.error("this .ends closes no .subckt.")
@@ -191,18 +194,16 @@ def _subcircuit(statement: Statement) -> Subcircuit:
 
 def _transistors(subcircuits: dict[str, Subcircuit]) -> dict[str, Subcircuit]:
     """The subcircuits that hold a bipolar transistor, at any depth."""
-    found: dict[str, Subcircuit] = {}
-    for _ in subcircuits:
-        before = len(found)
-        for name, subcircuit in subcircuits.items():
-            if any(
-                s.keyword[0] == "q" or (s.keyword[0] == "x" and found.keys() & s.text.split())
-                for s in subcircuit.body
-            ):
-                found[name] = subcircuit
-        if len(found) == before:
-            break
-    return found
+    users: dict[str, list[str]] = {}
+    for name, subcircuit in subcircuits.items():
+        for word in {w for s in subcircuit.body if s.keyword[0] == "x" for w in s.text.split()}:
+            users.setdefault(word, []).append(name)
+    pending = [n for n, own in subcircuits.items() if any(s.keyword[0] == "q" for s in own.body)]
+    found = set()
+    while pending:
+        found.add(name := pending.pop())
+        pending += users.pop(name, [])
+    return {name: subcircuit for name, subcircuit in subcircuits.items() if name in found}
 
 
 def _count_elements(
@@ -217,8 +218,8 @@ def _count_elements(
         for statement in subcircuit.body:
             words = _ASSIGNMENT.sub(" ", statement.text.replace("params:", " ")).split()
             inner = subcircuits.get(words[-1]) if statement.keyword[0] == "x" and words else None
-            if inner and (inner.name in callers or len(callers) > 20):
-                raise statement.error(f"{inner.name} contains itself, or lies over 20 levels deep.")
+            if inner and (inner.name in callers or len(callers) > MAX_DEPTH):
+                raise statement.error(f"{inner.name} contains itself, or lies over {MAX_DEPTH} levels deep.")
             total += _count_elements(inner, subcircuits, counted, callers) if inner else 1
             if total > MAX_ELEMENTS:
                 raise statement.error(f"this device has more than {MAX_ELEMENTS} elements.")

@@ -23,7 +23,7 @@ _SCALES = {
     "f": -15,
     "a": -18,
 }
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(meg|[tgkmunpfa])?[a-z]*")
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)(meg|[tgkmunpfa])?[a-z]*")
 _TYPESET = str.maketrans("−–µμ‘’", "--uu''")  # As pasted from a data sheet.
 _TYPICAL = re.compile(r"(^|_)(typ|typical|tt|nom|nominal)$")
 

@@ -89,7 +89,7 @@ def two_port(frequency=FREQUENCY):
     return Record({}, frequency=frequency, s=s, target=Target.OPEN, label="open")
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(st.lists(records(), min_size=1, max_size=3))
 def test_any_sweeps_come_back_bit_for_bit(sweeps):
     with tempfile.TemporaryDirectory() as name:

@@ -227,11 +227,20 @@ def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path):
         raw[rng.integers(len(raw), size=3)] = rng.integers(256, size=3)
         contents.append((path.name, raw.tobytes()))
     outcomes = []
-    for name, content in contents:
+    for number, (name, content) in enumerate(contents):
         (tmp_path / name).write_bytes(content)
         with suppress(InputError):
             for source in load([tmp_path / name])[0]:
                 outcomes += [len(r.power) == len(r.good) == r.size for r in source.records]
+            to = ("csv", "mdm", "touchstone")[number % 3]
+            hbtlab.export(tmp_path / name, to=to, out=tmp_path / str(number))
         (tmp_path / name).unlink()
     assert outcomes
     assert all(outcomes)
+
+
+def test_long_runs_of_one_character_do_not_hang(tmp_path):
+    comment = "vb t" + " " * 1900 + "x\n"
+    two_port = f"! {comment}" * 200 + "# GHz\n1 0 0 0 0 0 0 0 0\n"
+    assert read_file(write(tmp_path / "a.s2p", two_port))
+    assert read_file(write(tmp_path / "a.csv", "vb,ic\n" + f"# {comment}" * 200 + "1,1\n"))

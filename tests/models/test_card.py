@@ -111,3 +111,13 @@ def test_any_jumble_is_read_or_refused_with_the_files_name(tmp_path, words):
     except InputError as error:
         place = str(error)
     assert place.startswith(str(tmp_path / "card.lib"))
+
+
+def test_huge_words_and_deep_nesting_are_refused_without_a_hang(tmp_path):
+    for text, message in (
+        (".model q npn " + "a" * 500_000, "expected NAME=VALUE"),
+        (".model q npn is=" + "1" * 500_000 + ",5", "is not a number"),
+        (MODEL + ".subckt a c b e\n" * 21, "nested more than 20 deep"),
+    ):
+        with pytest.raises(InputError, match=message):
+            card_from(tmp_path, text)
