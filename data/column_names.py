@@ -40,7 +40,7 @@ _WORDS = {"v": ("v", "voltage"), "i": ("i", "current")}
 _NAMES = {name.replace("_", ""): name for name in _OWN} | {
     **{
         spelling: kind + terminal[0]
-        for terminal in (*TERMINALS, "sub", "subst", "coll")
+        for terminal in (*TERMINALS, "sub", "subst")
         for kind, words in _WORDS.items()
         for word in words
         for spelling in (word + terminal, terminal + word)
@@ -57,8 +57,9 @@ _NAMES = {name.replace("_", ""): name for name in _OWN} | {
     **dict.fromkeys(("g", "gp", "gpab"), "conductance"),
     **dict.fromkeys(("filename", "s2p", "touchstone"), "file"),
     **dict.fromkeys(("frequency", "fab"), "freq"),
-    **dict.fromkeys(("temperature", "tchuck", "chucktemp", "chucktemperature"), "temp"),
+    "temperature": "temp",
 }
+_TEMPERATURES = ("t", "tchuck", "chucktemp", "chucktemperature")  # These need their unit.
 _KINDS = {"freq": "Hz", "temp": units.TEMPERATURE, "conductance": "S"}
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(°?[^\W\d_]+))")
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
@@ -78,7 +79,7 @@ def split_name(header: str) -> tuple[str | None, str]:
         plain = plain_name(name)
         if plain in ("tempc", "tempk"):
             return "temp", unit or plain[-1]
-        if plain == "t" and _is_unit(unit, units.TEMPERATURE):
+        if plain in _TEMPERATURES and _is_unit(unit, units.TEMPERATURE):
             return "temp", unit
         # In brackets stands a unit, right or wrong. "ic_fit" is another column.
         if plain in _NAMES and (

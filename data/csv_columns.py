@@ -20,6 +20,7 @@ from hbtlab.data.column_names import (
     ColumnMap,
     Meaning,
     kind_of,
+    plain_name,
 )
 from hbtlab.data.record import at_compliance
 from hbtlab.data.statements import temperature_in
@@ -88,7 +89,13 @@ class Columns:
             unused |= set(SECONDARY) - set(PORTS)
         if (len(present & set(_SOURCES)) > 2 and "ic" in present) or present & set(KELVIN):
             unused |= set(PORTS)
-        return [(n, m) for n, m in meanings if m.mapped or m.name not in {*mapped, *unused}]
+        meanings = [(n, m) for n, m in meanings if m.mapped or m.name not in {*mapped, *unused}]
+        usual = {n: m.name for n, m in meanings if self._is_usual(n, m)}
+        return [(n, m) for n, m in meanings if n in usual or m.name not in usual.values()]
+
+    def _is_usual(self, column: int, meaning: Meaning) -> bool:
+        """Beside `temp_c`, a `T_chuck (C)` is another column."""
+        return plain_name(self.table.names[column]).startswith(plain_name(str(meaning.name)))
 
     def _name_ports(self) -> None:
         """V1, I1, V2 and I2. A two-port's base is port 1; without S-parameters the gain tells."""

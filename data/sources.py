@@ -1,5 +1,6 @@
 """Turns runs, files and folders into the records of each device."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,8 @@ from hbtlab.data.finding import find
 from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.readers import NoMeasurement, read_file, read_parts
 from hbtlab.data.record import DOUBTS, Drive, Record, Site, Target, Trace
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -104,6 +107,9 @@ def _read(
         return _from_run(path) if store.is_run(path) else read_parts(path, names), names.met
     except InputError as failure:
         return failure, names.met
+    except Exception as error:  # A reader's own fault must not cost a whole tree of files.
+        log.debug("%s failed", path, exc_info=True)
+        return InputError(f"{path}: the reader failed on it ({error!r})."), names.met
 
 
 def _unused(hints: Hints, met: set[str], files: devices.Files) -> list[str]:

@@ -32,7 +32,9 @@ _PORTS = {"1": "b", "2": "c"}  # Port 1 is the base.
 
 def bias_in_text(text: str) -> dict[str, float]:
     """By the names of CSV columns. Raises ValueError where a statement is ambiguous."""
-    return _bias([match for line in _lines(text) for match in _IN_TEXT.finditer(line)], strict=False)
+    return _bias(
+        [match for line in _lines(text) for match in _IN_TEXT.finditer(line)], strict=False
+    )
 
 
 def bias_in_name(stem: str) -> dict[str, float]:

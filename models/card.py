@@ -219,7 +219,9 @@ def _count_elements(
             words = _ASSIGNMENT.sub(" ", statement.text.replace("params:", " ")).split()
             inner = subcircuits.get(words[-1]) if statement.keyword[0] == "x" and words else None
             if inner and (inner.name in callers or len(callers) > MAX_DEPTH):
-                raise statement.error(f"{inner.name} contains itself, or lies over {MAX_DEPTH} levels deep.")
+                raise statement.error(
+                    f"{inner.name} contains itself, or lies over {MAX_DEPTH} levels deep."
+                )
             total += _count_elements(inner, subcircuits, counted, callers) if inner else 1
             if total > MAX_ELEMENTS:
                 raise statement.error(f"this device has more than {MAX_ELEMENTS} elements.")

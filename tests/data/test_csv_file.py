@@ -31,8 +31,10 @@ def read(tmp_path):
         "Gummel plot of ic and ib\n\nsep=,\n" + HEADER + "\n" + ROWS + ",,,,\n# the end\n",
         HEADER + ROWS.replace("\n27,0.9", "\n" + HEADER + "27,0.9"),
         "Temperature (°C),V_B [V],VCE,I base,Ic/A\n" + ROWS,
-        "temp,vb,vc,ib,ic\n27 °C,0.7V,1,15 nA,15 µA\n27 C,800 mV,1,0.4uA,.4 mA\n27C,0.9 V,1,1e-5 A,8mA\n",
+        "temp,vb,vc,ib,ic\n27 °C,0.7V,1,15 nA,15 µA\n"
+        "27 C,800 mV,1,0.4uA,.4 mA\n27C,0.9 V,1,1e-5 A,8mA\n",
         HEADER + ROWS + "Mean,0.8,1,3e-6,3e-3\n",
+        "T_chuck (C)," + HEADER + ROWS.replace("27,", "26.1,27,"),
         "Device,npn,Wafer,3\n" + HEADER + ROWS,
         "temp,vb,vc,ib,ic\nC,V,V,A,A\n" + ROWS,
         ",ic_mA,Ib (µA),vb,vcb,temp_k,ic_fit\n"

@@ -196,6 +196,14 @@ def test_a_pnp_is_read_as_the_mirror_of_an_npn(tmp_path):
     assert {record.site.device for record in records if record.pnp} == {"dev/other"}
 
 
+def test_a_pnps_mdm_file_keeps_its_signs_and_its_compliance(tmp_path):
+    inputs = ["vb V B GROUND SMU_B 0 LIN 1 -0.7 -0.9 3 -0.1", "vc V C GROUND SMU_C 0.008 CON -1"]
+    rows = "#vb ic ib\n-0.7 -1e-5 -1e-7\n-0.8 -4e-4 -4e-6\n-0.9 -8e-3 -1e-4"
+    (record,) = read_file(write_mdm(tmp_path / "a.mdm", inputs, blocks=[rows]))
+    assert (record.pnp, record.good.tolist()) == (True, [True, True, False])
+    assert record.vbe.tolist() == [-0.7, -0.8, -0.9]
+
+
 @needs_shared
 def test_no_measured_npn_file_passes_for_a_pnp():
     """They hold tunnelling, avalanche and a forward-biased substrate diode."""
@@ -205,7 +213,8 @@ def test_no_measured_npn_file_passes_for_a_pnp():
 
 
 @pytest.mark.seeds(sample=2, soak=200)
-def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path):
+def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path, caplog):
+    caplog.set_level("DEBUG", "hbtlab.data.sources")  # It logs where a reader crashes.
     rng = np.random.default_rng(seed)
     two_port = "1 0.5 -10 5 170 0.01 80 0.9 -5\n2 0.5 -20 4 160 0.02 70 0.8 -9\n"
     version_2 = "[Version] 2.0\n# GHz Y DB\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
@@ -237,6 +246,7 @@ def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path):
         (tmp_path / name).unlink()
     assert outcomes
     assert all(outcomes)
+    assert not caplog.text
 
 
 def test_long_runs_of_one_character_do_not_hang(tmp_path):

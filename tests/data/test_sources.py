@@ -185,7 +185,8 @@ def test_two_runs_stay_apart_and_an_unfinished_one_says_so(tmp_path):
 
 
 @pytest.mark.seeds(sample=4, soak=300)
-def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path):
+def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path, caplog):
+    caplog.set_level("DEBUG", "hbtlab.data.sources")  # It logs where a reader crashes.
     rng = np.random.default_rng(seed)
     rows = rows_of(family("sige-hs", KINDS[seed % 6], 27), rng)[:24]
     nested = [GUMMEL[0], "vc V C B SMU_C 0.1 LIST 2 2 1 2", "vs V S GROUND GND 0 SYNC 1 0 vc"]
@@ -207,3 +208,4 @@ def test_damage_gives_a_message_or_records_that_can_be_used(seed, tmp_path):
                 outcomes.append(len(record.power) == len(record.good) == record.size)
     assert outcomes
     assert all(outcomes)
+    assert not caplog.text
