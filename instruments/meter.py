@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,10 +91,16 @@ class CapacitanceMeter(Driver):
     def stop_meter(self) -> None:
         """Switch the bias and the signal off at once."""
 
-    def measure_cv(self, voltages: Iterable[float], signal: Signal) -> CvReadings:
+    def measure_cv(
+        self,
+        voltages: Iterable[float],
+        signal: Signal,
+        ends: Callable[[CvReading], bool] = lambda _: False,
+    ) -> CvReadings:
         """One reading per bias, from off to off. The readings end with the first that is flagged.
 
-        The bias is ramped, also on the way back after an error or Ctrl-C.
+        `ends` sees each reading at once, and may end them too. The bias is ramped, also on the
+        way back after an error or Ctrl-C.
         """
         biases = np.fromiter(voltages, float)
         if (ratings := self.meter_ratings()) is None:
@@ -108,7 +114,7 @@ class CapacitanceMeter(Driver):
             for before, voltage in zip([0.0, *biases], biases, strict=False):
                 self._ramp(before, voltage)
                 readings.append(self.read_cv(signal))
-                if readings[-1].status:
+                if ends(readings[-1]) or readings[-1].status:
                     break
         finally:
             self.meter_off()

@@ -197,7 +197,7 @@ def _current_compliances(
 
 def check_readings(record: Record, limits: Limits) -> None:
     """Raises LimitError where a reading shows that a limit was passed after all."""
-    for name, values in _observed(record):
+    for name, values in _observed(record.as_npn()):
         if np.isfinite(values).any() and np.nanmax(values) > limits[name] * _READING_TOLERANCE:
             require_within(name, float(np.nanmax(values)), limits)
 

@@ -1,4 +1,4 @@
-"""Switches the SMUs on and off, in an order that is safe for a bipolar transistor.
+"""Switches the SMUs on and off in an order that is safe for a transistor, and the meters off.
 
 Breakdown is lowest with the base open. So every terminal is first tied to 0 V; voltages come up
 before currents and the base after the collector; and all of it goes down in reverse.
@@ -8,11 +8,13 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hbtlab.core.errors import InstrumentError, RunError
 from hbtlab.instruments.driver import Driver
+from hbtlab.instruments.meter import CapacitanceMeter, MeterRatings
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Analyzer, Ratings, Smu, Source
 from hbtlab.instruments.station import Channel, Station
@@ -33,12 +35,21 @@ class NotProvenOff(RunError):
         self.instruments = list(causes)
 
 
+class MeterBias(NamedTuple):
+    instrument: str
+
+    def __str__(self) -> str:
+        return f"the meter bias of {self.instrument}"
+
+
 class Outputs:
     def __init__(self, rack: Rack, station: Station) -> None:
         self._rack, self._station = rack, station
         self.smus: dict[str, Smu] = rack.having(Smu)  # type: ignore[type-abstract]
         self.analyzers: dict[str, Analyzer] = rack.having(Analyzer)  # type: ignore[type-abstract]
+        self.meters = rack.having(CapacitanceMeter)  # type: ignore[type-abstract]
         self.ratings: dict[str, dict[int, Ratings]] = {}
+        self.meter_ratings: dict[str, MeterRatings | None] = {}  # None: the box holds no meter.
         self._sources: dict[Channel, Source] = {}  # What is on.
         self._raised: list[Channel] = []  # What is away from 0 V, in the order it got there.
         self._unsure: set[Channel] = set()  # Their last command may not have arrived.
@@ -46,6 +57,8 @@ class Outputs:
     def survey(self) -> None:
         for name, smu in self.smus.items():
             self.ratings[name] = self._rack.drivers[name].retrying(smu.channels)
+        for name, meter in self.meters.items():
+            self.meter_ratings[name] = meter.retrying(meter.meter_ratings)
 
     def rated(self, channel: Channel, source: Source) -> Source:
         """The source with a compliance that the channel can do."""
@@ -123,7 +136,7 @@ class Outputs:
         bases = {channels["base"].instrument for channels in wired}
         collectors = {channels["collector"].instrument for channels in wired}
         causes: dict[str, str] = {}
-        for name in sorted([*self.analyzers, *self.smus], key=lambda name: name in bases):
+        for name in sorted(self.meters | self.analyzers | self.smus, key=lambda n: n in bases):
             if name in bases - collectors and collectors & causes.keys():
                 causes[name] = f"{name} holds the base at 0 V: switch it off last."
             elif cause := self._prove_off(name):
@@ -134,7 +147,7 @@ class Outputs:
     def start_afresh(self) -> None:
         """After a failed exchange: all off, on fresh connections, and set up as at the start."""
         self.require_off()
-        for name in self.smus:
+        for name in self.smus | self.meters:
             driver = self._rack.drivers[name]
             driver.retrying(driver.pending_errors)
             driver.retrying(driver.prepare)
@@ -156,7 +169,7 @@ class Outputs:
     def _prove_off(self, name: str) -> str | None:
         driver = self._rack.drivers[name]
         cause = str(driver.error("it still reports an output on"))
-        for _ in range(3):
+        for _ in range(3 if isinstance(driver, Smu | Analyzer) else 1):  # A meter insists itself.
             try:
                 if not _switch_all_off(driver):
                     return None
@@ -164,7 +177,7 @@ class Outputs:
                 cause = str(error)
         return cause
 
-    def adopt_live(self) -> list[Channel]:
+    def adopt_live(self) -> list[Channel | MeterBias]:
         """Take over the outputs that another program left on, so that they can be ramped down."""
         wired = {c: t for p in self._station.probings.values() for t, c in p.channels.items()}
         live: list[Channel] = []
@@ -185,14 +198,21 @@ class Outputs:
                 source = Source(False, voltage, max(1.2 * abs(current), _HOLDING))
                 self._sources[channel] = self.rated(channel, source)
                 self._raised.append(channel)
-        return live
+        biased = [name for name, meter in self.meters.items() if meter.retrying(meter.bias)]
+        for name in biased:  # Now, since a box with SMUs would later cut its meter off at once.
+            with suppress(InstrumentError):  # `require_off` finds what is still on.
+                self.meters[name].meter_off()
+        return [*live, *map(MeterBias, biased)]
 
 
 def _switch_all_off(driver: Driver) -> bool:
     """Returns whether anything is still on."""
     if isinstance(driver, Smu):
         driver.all_off()
-        return bool(driver.live_channels())
+        return bool(driver.live_channels())  # A meter in the box is among them.
+    if isinstance(driver, CapacitanceMeter):
+        driver.meter_off()
+        return False
     assert isinstance(driver, Analyzer)
     driver.pending_errors()
     driver.set_rf(False)

@@ -1,14 +1,15 @@
 """What a sequence asks for: one sweep."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hbtlab.core.arrays import Floats
 from hbtlab.data.record import TERMINALS
+from hbtlab.instruments.meter import Signal
 
 GROUND: Literal["ground"] = "ground"
 OPEN: Literal["open"] = "open"
@@ -31,9 +32,21 @@ class Current(Forced):
     is_current = True
 
 
+@dataclass(frozen=True)
+class Cv:
+    """Read the capacitance between two terminals. The sweep forces a voltage on `high` alone."""
+
+    high: str
+    low: str
+    signal: Signal = field(default_factory=Signal)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep:
-    """A grounded terminal on an SMU is held at 0 V; an open one at 0 A. Both are read."""
+    """A grounded terminal on an SMU is held at 0 V; an open one at 0 A. Both are read.
+
+    The signs are an npn's, also for a pnp.
+    """
 
     base: Forced | Literal["ground", "open"] = GROUND
     collector: Forced | Literal["ground", "open"] = GROUND
@@ -41,6 +54,7 @@ class Sweep:
     substrate: Forced | Literal["ground", "open"] = GROUND
     rf: bool = False  # Take S-parameters at each point.
     spot: float | None = None  # Hz. With `rf`: only at the calibrated frequency nearest to this.
+    cv: Cv | None = None  # The meter takes the sweep. Leakage counts as its compliance.
     nplc: float = 1.0  # Power-line cycles per reading.
     abort: bool = True  # End at the first point in compliance.
     seeks_limit: bool = False  # It is meant to end there, so that is worth no warning.
@@ -61,3 +75,7 @@ class Sweep:
 
     def levels(self, terminal: str) -> Floats:
         return np.broadcast_to(np.asarray(self.source(terminal).levels, float), self.size).copy()
+
+    def biasing(self, terminal: str, source: Forced | Literal["ground", "open"]) -> "Sweep":
+        changed: dict[str, Any] = {terminal: source}
+        return replace(self, **changed)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from hbtlab.core import discovery
 from hbtlab.core.schema import Folded, Listed, Section, Temperature
+from hbtlab.data.geometry import Emitter, Geometry, Shape
 from hbtlab.data.record import Record, Target
 from hbtlab.sequences import library
 from hbtlab.sequences.gummel import Gummel
@@ -26,17 +27,30 @@ class Wiring:
     rf: bool = False
     dummies: tuple[Target, ...] = ()
     transistor: bool = True  # False for a passive test structure, which needs no lead correction.
+    # Instead of any SMU: a C-V probing with these two on the meter, best as its high and its low.
+    meter: tuple[str, str] | None = None
+    # The kinds of structure that it runs on. Default: transistors, or else Kelvin structures.
+    shapes: tuple[type[Shape], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.shapes:
+            object.__setattr__(self, "shapes", (Emitter,) if self.transistor else (Geometry,))
+
+    def runs_on(self, shape: Shape | None) -> bool:
+        """None stands for a transistor whose size is not known."""
+        return Emitter in self.shapes if shape is None else isinstance(shape, self.shapes)
 
 
 @dataclass(frozen=True)
 class Device:
-    """What a sequence knows of the transistor under the probes."""
+    """What a sequence knows of the transistor or the structure under the probes."""
 
     ipk: float  # Lowered by the planner where the limits leave no room for the full plan.
     limits: Limits
-    gummel: Gummel
+    gummel: Gummel  # Without points on a test structure, and with a meter.
     junction_power: Callable[[], float]  # What the tj limit allows, by all data so far.
     substrate_can_float: bool
+    shape: Shape | None = None  # None: a transistor whose size is not known.
 
     @property
     def highest_ic(self) -> float:
@@ -68,6 +82,10 @@ class Sequence(Section):
     def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
         """The most that it will ask for, by the names of the limits."""
         raise NotImplementedError
+
+    def metered(self, limits: Limits) -> list[Sweep]:
+        """Its C-V sweeps, for a check against the meter and its wiring before the run."""
+        return []
 
     def effort(self) -> tuple[float, int]:
         """Its points times their power-line cycles, and its number of S-parameter sweeps."""

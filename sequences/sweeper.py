@@ -1,4 +1,4 @@
-"""Carries out one sweep: in the SMU where it can, else stepped from the host."""
+"""Carries out one sweep: in the SMU where it can, else stepped from the host, or by a meter."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,7 @@ from hbtlab.data.record import TERMINALS, Drive, Record, Status, Trace
 from hbtlab.instruments.roles import Source, Staircase
 from hbtlab.instruments.station import Channel, Probing
 from hbtlab.sequences.control import Control
+from hbtlab.sequences.cv_sweeper import CvSweeper
 from hbtlab.sequences.limits import LimitError, Limits, check_readings
 from hbtlab.sequences.outputs import Outputs
 from hbtlab.sequences.request import Sweep
@@ -20,6 +21,31 @@ from hbtlab.sequences.request import Sweep
 _BACKSIDE = Source(False, 0.0, 1e-3)
 # Takes a point: each channel's forced level, reading and status; and the S-parameters.
 PointSink: TypeAlias = Callable[[Sequence[float], Complexes | None], None]
+
+
+def make_sweeper(
+    outputs: Outputs,
+    probing: Probing,
+    backside: Channel | str,
+    sweep: Sweep,
+    compliance: Mapping[str, float],
+    limits: Limits,
+    control: Control,
+    frequency: Floats | None = None,
+    *,
+    pnp: bool = False,
+) -> "AnySweeper":
+    """What carries out this sweep, of whatever kind.
+
+    Sweeps, limits and compliances have an npn's signs. With `pnp` the instruments get the opposite
+    ones, and so does the record, which says so in `Record.pnp` and is stored as it is. The caller
+    must hand `record.as_npn()` to every sequence and every check, also where it was stored earlier.
+
+    The caller must keep the record's `notes`, which say whether a meter subtracts an open.
+    """
+    if sweep.cv:
+        return CvSweeper(outputs, probing, sweep, limits, control, pnp)
+    return Sweeper(outputs, probing, backside, sweep, compliance, limits, control, frequency, pnp)
 
 
 @dataclass
@@ -34,13 +60,16 @@ class Sweeper:
     limits: Limits
     control: Control
     frequency: Floats | None = None
+    pnp: bool = False
     done: bool = False  # No point is missing that the sweep was to take.
     _rows: list[list[float]] | Floats = field(default_factory=list)  # As for a `PointSink`
     _s: list[Complexes] = field(default_factory=list)
 
     @cached_property
     def _levels(self) -> dict[str, Floats]:
-        return {terminal: self.sweep.levels(terminal) for terminal in self.probing.channels}
+        """With the signs that the instruments get."""
+        asked = {terminal: self.sweep.levels(terminal) for terminal in self.probing.channels}
+        return {terminal: 0.0 - levels for terminal, levels in asked.items()} if self.pnp else asked
 
     def run(self, stepping: Callable[[Record], PointSink | None]) -> None:
         """If the host steps, `stepping` gets the record without points, and says where they go."""
@@ -114,17 +143,16 @@ class Sweeper:
         levels = {terminal: values.tolist() for terminal, values in self._levels.items()}
         sources = {t: self._source(t, levels[t][0]) for t in channels if np.ptp(levels[t])}
         # On the way up the base goes last, and on the way down first.
-        orders = [
-            sorted(sources, key=lambda t: (t == "base") == rising) for rising in (False, True)
-        ]
+        orders = [sorted(sources, key=lambda t: (t == "base") == up) for up in (False, True)]
         boxes: dict[str, list[int]] = {}
         for channel in channels.values():
             boxes.setdefault(channel.instrument, []).append(channel.number)
+        rising = (np.diff(self.sweep.levels("base"), prepend=-np.inf) >= 0).tolist()
         self._rows = rows = list[list[float]]()
         for point in range(size):
             if self.control.stopped:
                 return
-            for terminal in orders[levels["base"][point] >= levels["base"][max(point - 1, 0)]]:
+            for terminal in orders[rising[point]]:
                 source = sources[terminal]
                 level = levels[terminal][point]
                 self.outputs.set(
@@ -190,10 +218,13 @@ class Sweeper:
                 terminals[terminal] = Trace(Drive.CURRENT, forced, values, None, status)
             else:
                 terminals[terminal] = Trace(Drive.VOLTAGE, forced, None, values, status)
-        record = Record(terminals, reference=self.sweep.reference)
+        record = Record(terminals, reference=self.sweep.reference, pnp=self.pnp)
         if self.sweep.rf:
             return replace(record, frequency=self.frequency, s=np.array(s[: len(rows)], complex))
         return record
+
+
+AnySweeper: TypeAlias = Sweeper | CvSweeper
 
 
 def _is_staircase(levels: Floats, logarithmic: bool) -> bool:

@@ -1,15 +1,17 @@
-"""S-parameters with the transistor off, for the junctions' capacitances."""
+"""S-parameters with a transistor or a diode off, for the junctions' capacitances."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from hbtlab.core.schema import Volts
+from hbtlab.data.geometry import Diode, Emitter
 from hbtlab.sequences.limits import Limits
 from hbtlab.sequences.request import Sweep, Voltage
 from hbtlab.sequences.s_sequence import SSequence
-from hbtlab.sequences.sequence import Device, Sweeps, sequence
+from hbtlab.sequences.sequence import Device, Sweeps, Wiring, sequence
 
 _REVERSE = 0.5  # V. A reverse-biased emitter junction ages, so more must be asked for.
 _FORWARD = 0.6
@@ -22,7 +24,10 @@ class ColdS(SSequence):
 
     veb_max: Volts | None = None  # Default: 0.5 V.
     vcb_max: Volts | None = None  # Default: the limit.
-    points: Annotated[int, Field(ge=3, le=101)] = 9  # Of each of the two sweeps
+    points: Annotated[int, Field(ge=3, le=101)] = 9  # Of each of two sweeps. A diode gets one.
+
+    def wiring(self) -> Wiring:
+        return replace(super().wiring(), shapes=(Emitter, Diode))
 
     def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
         # With the collector at 0 V, a negative base stands across both junctions.
@@ -36,6 +41,10 @@ class ColdS(SSequence):
     def sweeps(self, device: Device) -> Sweeps:
         limits = device.limits
         reach = self.envelope(device.ipk, limits)
+        if isinstance(device.shape, Diode):
+            # Evenly spaced, since punch-through may lie anywhere.
+            yield Sweep(collector=Voltage(np.linspace(0, reach["vce"], 2 * self.points)), rf=True)
+            return
         forward = min(_FORWARD, limits["vbe"], limits["vbc"], device.gummel.vbe[0] - _BELOW_GUMMEL)
         # The collector stays at 0 V, since below it the substrate's diode would open.
         below = self.points // 2

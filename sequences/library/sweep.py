@@ -12,10 +12,11 @@ from pydantic import Field, PlainValidator, model_validator
 from hbtlab.core import units
 from hbtlab.core.errors import quoted, suggest
 from hbtlab.core.schema import Folded, Problem
-from hbtlab.data.record import TERMINALS, Target
+from hbtlab.data.record import TERMINALS
 from hbtlab.sequences.limits import Limits, compliances
 from hbtlab.sequences.request import GROUND, OPEN, Current, Sweep, Voltage
-from hbtlab.sequences.sequence import Device, Sequence, Sweeps, Wiring, sequence
+from hbtlab.sequences.s_sequence import SSequence
+from hbtlab.sequences.sequence import Device, Sweeps, Wiring, sequence
 
 MAX_POINTS = 10_001
 MAX_CURVES = 1000
@@ -75,7 +76,7 @@ _GROUNDED = Levels(False, (0.0,), word=GROUND)
 
 
 @sequence
-class PlainSweep(Sequence):
+class PlainSweep(SSequence):
     name = "sweep"
     stress = 1
 
@@ -99,6 +100,8 @@ class PlainSweep(Sequence):
             raise ValueError(
                 "this sweep forces nothing. Give base, collector, emitter or substrate."
             )
+        if "deembedding" in self.model_fields_set and not self.rf:
+            raise Problem("deembedding", "this sweep takes no S-parameters. Add rf: true.")
         if self.inner not in (None, *self._axes()):
             raise Problem("inner", suggest(str(self.inner), self._axes()))
         if self._curves() > MAX_CURVES:
@@ -134,12 +137,11 @@ class PlainSweep(Sequence):
     def wiring(self) -> Wiring:
         axes = self._axes()
         driven = tuple(t for t in TERMINALS[2:] if axes[t].is_current or any(axes[t].values))
-        return Wiring(driven, self.rf, (Target.OPEN, Target.SHORT) if self.rf else ())
+        return Wiring(driven, self.rf, super().wiring().dummies if self.rf else ())
 
     def envelope(self, ipk: float, limits: Limits) -> dict[str, float]:
-        for (
-            request
-        ) in self._requests():  # Its levels are known, so they get the runner's own check.
+        # Its levels are known, so they get the runner's own check.
+        for request in self._requests():
             compliances(request, limits)
         return {}
 
