@@ -78,11 +78,13 @@ def _card(
     designs = [estimate for estimate in estimates if estimate.method == _DATA]
     if not designs:
         raise InputError(f"{sources[0].name}: holds no usable sweep of a transistor.")
+    if len(designs) > 1:  # A large transistor that was only metered is no candidate.
+        designs = [e for e in designs if Measurements.of(_records(e)).amplifies] or designs[:1]
     if len(designs) > 1 and not pool:
-        raise _several([f"structure={e.conditions.get('structure')}" for e in designs])
-    records = [record for design in designs for record in cast(list[Record], design.fitted)]
+        raise _several([f"structure={'+'.join(structures_of(_records(e)))}" for e in designs])
+    records = [record for design in designs for record in _records(design)]
     data = Measurements.of(records, pins.parameters.get("tnom"))
-    if data.points.forward.sum() < 5:
+    if not data.amplifies:
         raise InputError(
             f"{sources[0].name}: a card needs IC of the forward-active transistor, and these data "
             "hold none. Measure forward-gummel."
@@ -111,6 +113,10 @@ def _estimates(source: Source) -> list[Estimate]:
     for record in source.records:
         extraction.add(record)
     return extraction.findings().results
+
+
+def _records(design: Estimate) -> list[Record]:
+    return cast(list[Record], design.fitted)
 
 
 def _selected(sources: list[Source], select: Mapping[str, str], pool: bool) -> list[Source]:

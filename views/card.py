@@ -18,6 +18,7 @@ from hbtlab.views.words import printable
 _ERRORS = (
     "The rms difference between model and measurement, beyond the readings' noise: IC and IB up to "
     "peak fT, fT from a tenth of that current to the peak, and the capacitances of the cold points."
+    " The last two columns are for the rest of the measured IC."
 )
 
 

@@ -15,6 +15,7 @@ from hbtlab.extraction.hicum.response import Values, solved
 from hbtlab.extraction.plot import Plot
 
 LIMITS = {"IC": 0.03, "IB": 0.03, "fT": 0.05, "CBE": 0.02, "CBC": 0.02, "CCS": 0.02}
+LIMITS |= {"IC past the peak": 0.1, "IC in saturation": 0.1}
 _LEAST_DRIVE = 1e-4
 _MOST_POINTS = 5000
 
@@ -37,6 +38,7 @@ class Error:
 class Check:
     errors: list[Error]
     plots: list[Plot]
+    unsolved: int  # Measured points at which the model has no solution
 
     @property
     def warnings(self) -> list[str]:
@@ -45,14 +47,17 @@ class Check:
             for e in self.errors
             if e.missed
         ]
-        return [f"The model misses the data: {', '.join(missed)} (rms)."] if missed else []
+        found = [f"The model misses the data: {', '.join(missed)} (rms)."] * bool(missed)
+        lost = f"The model has no solution at {self.unsolved} measured points, where it runs away."
+        return found + [lost] * bool(self.unsolved)
 
 
 def check(data: Measurements, values: Values) -> Check:
     measured = data.points.thinned(_MOST_POINTS)
     with np.errstate(all="ignore"):
         model = solved(values, measured)
-        return Check(list(_errors(measured, model)), list(_plots(measured, model)))
+        unsolved = int((np.isnan(model.ic) & measured.forward).sum())
+        return Check(list(_errors(measured, model)), list(_plots(measured, model)), unsolved)
 
 
 def _errors(measured: Points, model: Points) -> Iterator[Error]:
@@ -69,7 +74,13 @@ def _errors(measured: Points, model: Points) -> Iterator[Error]:
     ]
     for name, row in (("CBE", BE), ("CBC", BC), ("CCS", CS)):
         wanted, noise = p.capacitance[row], p.capacitance_noise[row]
-        compared.append((name, wanted > 5 * noise, model.capacitance[row] / wanted, noise / wanted))
+        present = wanted > np.maximum(5 * noise, 0.03 * np.nansum(p.capacitance, axis=0))
+        compared.append((name, present, model.capacitance[row] / wanted, noise / wanted))
+    saturated = p.bc_on & (p.vce > 0.05) & (p.drive > 0.01) & (p.ic > 3 * np.abs(p.ib))
+    compared += [
+        ("IC past the peak", p.forward & (p.drive > 1), model.ic / p.ic, 0 * p.chuck),
+        ("IC in saturation", saturated, model.ic / p.ic, 0 * p.chuck),
+    ]
     for name, region, ratio, noise in compared:
         for chuck in np.unique(p.chuck[region]):
             rows = region & (p.chuck == chuck)

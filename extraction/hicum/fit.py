@@ -41,6 +41,7 @@ class _Axes:
             if known.interval:  # Another method's result may move by its own uncertainty only.
                 share = (known.interval[1] - known.interval[0]) / 2 * 1.5 / _REACH
                 self._width[n] = min(self._width[n], share / (rules[n].linear or known.value))
+        self._width = np.maximum(self._width, 1e-30)
         self.low, self.high = (np.clip(self.place(end), -_REACH, _REACH) for end in ends)
 
     def _scaled(self, values: Floats) -> Floats:

@@ -79,6 +79,8 @@ def _run(work: Work) -> Outcome:
         work.step.function(work)
     except NotApplicable as reason:
         return Outcome(work.step, reason=str(reason))
+    except np.linalg.LinAlgError:  # As where a capacitance that it divides by is pinned to zero.
+        return Outcome(work.step, reason="needs other values of the earlier steps' parameters")
     if not work.found:
         return Outcome(work.step, reason="needs data that show its effect")
     plots = (*work.plots, *(plot for found in work.found.values() for plot in found.plots))

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.core.arrays import Floats, Mask
+from hbtlab.core.arrays import Floats
 from hbtlab.core.physics import ZERO_CELSIUS
 from hbtlab.data.record import TERMINALS, Drive, Record
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.fitting import SAME_TEMPERATURE, levels, roughness
 from hbtlab.extraction.hicum.points import BC, BE, CS, Points
+from hbtlab.extraction.hicum.scale import USUAL_ON, USUAL_PEAK, add_peaks, add_turn_on
 from hbtlab.extraction.hicum.spectra import Spectrum, spot_frequencies
 
 ROOM = ZERO_CELSIUS + 27.0
-_USUAL_PEAK, _USUAL_ON = 10e-3, 0.85  # A, V: only where no collector current was measured.
-_GAP = 1.2  # V: about where a junction's voltage at one current meets 0 K.
 _LEAST_FLOOR = 1e-12  # A
 _COLD = 8.0  # VT below `on`: the stored charge is then a small correction.
+_CROSSTALK = 5e-4
 _JUNCTIONS = {
     frozenset(("base", "emitter")): BE,
     frozenset(("base", "collector")): BC,
@@ -42,6 +42,8 @@ class Measurements:
         The temperature that is nearest to `near`, or else to 27 C, becomes tnom.
         """
         records, warnings = _dated(records)
+        if any(r.cv and not ("stray" in r.notes or r.notes.get("open_corrected")) for r in records):
+            warnings.append("No open was subtracted from the C-V readings: strays are included.")
         with np.errstate(all="ignore"):
             points = Points.joined([_table(n, record) for n, record in enumerate(records)])
             level = levels(points.chuck, SAME_TEMPERATURE)
@@ -52,8 +54,8 @@ class Measurements:
             _add_hot(points, spectra)
             dc = np.unique(points.chuck[points.forward]).tolist()
             tnom = min(dc or temperatures, key=lambda t: abs(t - (near or ROOM)))
-            ipk = _add_peaks(points, tnom)
-            _add_turn_on(points, tnom, ipk)
+            ipk = add_peaks(points, tnom)
+            add_turn_on(points, tnom, ipk)
             _add_cold(points, spectra)
         # A forced IB that leakage could rival does not set the bias.
         adrift = points.is_current[0] & (points.ib < 100 * points.floor[0])
@@ -61,6 +63,11 @@ class Measurements:
         if not points.size:
             raise NotApplicable("no sweep has the voltages of base, collector and emitter")
         return cls(records, points, temperatures, tnom, ipk, warnings)
+
+    @property
+    def amplifies(self) -> bool:
+        """Whether there are the forward-active currents without which there is no card."""
+        return bool(self.points.forward.sum() >= 5)
 
     def describe(self, points: Points) -> str:
         """Which data these are, for a parameter's provenance."""
@@ -98,7 +105,7 @@ def _table(curve: int, record: Record) -> Points:
         record.cv
         and (row := _JUNCTIONS.get(frozenset((record.cv.high, record.cv.low)))) is not None
     ):
-        capacitance[row] = record.cv.capacitance
+        capacitance[row] = record.cv.capacitance - record.notes.get("stray", 0.0)
         noise[row] = roughness(np.arange(size) * 1.0, capacitance[row], np.zeros(size, dtype=int))
     return Points(
         np.full(size, curve),
@@ -108,8 +115,8 @@ def _table(curve: int, record: Record) -> Points:
         current,
         is_current,
         np.array([np.full(size, _floor(voltage, i, bool(is_current[0, 0]))) for i in current]),
-        np.full(size, _USUAL_PEAK),
-        np.full(size, _USUAL_ON),
+        np.full(size, USUAL_PEAK),
+        np.full(size, USUAL_ON),
         np.full((2, size), np.nan),
         np.full((2, 2, 2, size), np.nan + 0j),
         np.full((2, size), np.nan),
@@ -167,64 +174,16 @@ def _nearby_current(measured: Points, point: Points) -> float:
     return float(np.exp(np.linalg.lstsq(design, np.log(measured.ic[near]), rcond=None)[0][0]))
 
 
-def _add_peaks(points: Points, tnom: float) -> float:
-    """Gives each point the peak of the fT curve that lies nearest to it."""
-    hot = points.take(points.hot & (points.ic > 0) & (points.vce > 0.3))
-    if not hot.size:
-        points.peak[:] = ipk = _knee(points.take(points.forward & (points.chuck == tnom)))
-        return ipk
-    curves = [hot.take(hot.curve == n) for n in np.unique(hot.curve)]
-    curves = [c for c in curves if c.size >= 5 and c.ic.max() > 3 * c.ic.min()]
-    peaks = [_peak(c) for c in curves or [hot.take(hot.chuck == t) for t in np.unique(hot.chuck)]]
-    chuck, vcb, current, reached = np.array(peaks).T
-
-    def nearest(at_chuck: Floats, at_vcb: Floats) -> Floats:
-        distance = np.abs(at_chuck[:, None] - chuck) / 20 + np.abs(at_vcb[:, None] - vcb) - reached
-        return np.asarray(current[distance.argmin(axis=1)])
-
-    points.peak = nearest(points.chuck, np.nan_to_num(points.vcb))
-    return float(nearest(np.array([tnom]), np.zeros(1))[0])
-
-
-def _peak(curve: Points) -> tuple[float, float, float, bool]:
-    top = int(curve.ft.argmax())
-    return curve.chuck[top], curve.vcb[top], curve.ic[top], curve.ic[top] < curve.ic.max()
-
-
-def _knee(forward: Points) -> float:
-    """Without fT, the current at which the gain has halved stands in for that of its peak."""
-    if not forward.size:
-        return _USUAL_PEAK
-    gain = np.where((forward.ib > 0) & forward.clear[0], forward.ic / forward.ib, np.nan)
-    gain[forward.vcb > max(forward.vcb.min() + 0.1, 0.3)] = np.nan
-    if np.isnan(gain).all():
-        return float(forward.ic.max())
-    fallen = (gain < np.nanmax(gain) / 2) & (forward.ic > forward.ic[np.nanargmax(gain)])
-    return float(np.median(forward.ic[fallen]) / 1.5 if fallen.any() else forward.ic.max())
-
-
-def _add_turn_on(points: Points, tnom: float, ipk: float) -> None:
-    forward = points.take(points.forward)
-    ideal = forward.vbe + forward.vt * np.log(ipk / forward.ic)
-    nominal = _USUAL_ON
-    for chuck in sorted(np.unique(points.chuck), key=lambda t: t != tnom):
-        here: Mask = forward.chuck == chuck
-        on = _GAP - (_GAP - nominal) * chuck / tnom
-        if here.any():
-            nearest = np.argsort(np.abs(np.log(forward.ic[here] / ipk / 3e-3)))[:5]
-            on = float(np.median(ideal[here][nearest]))
-        nominal = on if chuck == tnom else nominal
-        points.on[points.chuck == chuck] = on
-
-
 def _add_cold(points: Points, spectra: dict[int, Spectrum]) -> None:
     highest = np.maximum(np.maximum(points.vbe, points.vbc), points.vsc + 0.05)
     off = highest < points.on - _COLD * points.vt
     for curve, spectrum in spectra.items():
         rows = np.flatnonzero(points.curve == curve)
         if (cold := off[rows] & ~spectrum.hot).any():
-            found = spectrum.capacitances(cold)
-            points.capacitance[:, rows[cold]], points.capacitance_noise[:, rows[cold]] = found
+            found, noise = spectrum.capacitances(cold)
+            # Each is a difference of the others, so one that is absent does not read zero.
+            points.capacitance_noise[:, rows[cold]] = np.hypot(noise, _CROSSTALK * found.sum(0))
+            points.capacitance[:, rows[cold]] = found
     points.capacitance[:, ~off] = np.nan
     # The first diffusion currents of an inverted transistor spoil this small difference.
     points.capacitance[CS, points.bc_on & np.isin(points.curve, list(spectra))] = np.nan

@@ -13,7 +13,7 @@ from hbtlab.extraction.hicum.points import Points
 
 Misfit: TypeAlias = Callable[[Points, Points], Floats]
 
-_CURRENT, _CAPACITANCE, _TRANSIT, _ADMITTANCE = 0.01, 0.003, 0.01, 0.06  # Relative
+_CURRENT, _CAPACITANCE, _TRANSIT, _ADMITTANCE = 0.01, 0.003, 0.005, 0.06  # Relative
 _ELSEWHERE = 4.0  # How much less is asked outside the forward-active region.
 
 
@@ -103,4 +103,4 @@ def _tolerance(points: Points) -> Floats:
 
 def _beyond(points: Points) -> Floats:
     """Past the peak of fT the model is rougher, and no circuit works there for long."""
-    return np.asarray(1 + 8 * np.maximum(points.drive - 1.15, 0.0))
+    return np.asarray(1 + 8 * np.clip(points.drive - 1.15, 0.0, 0.6))

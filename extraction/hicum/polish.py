@@ -25,7 +25,7 @@ from hbtlab.models.bias import Solution
 
 POLISH = "polish"
 _ROUNDS = (4, 16)
-_CORRELATED, _LEAST_DOUBT = 3.0, 1.5
+_LEAST_DOUBT, _MOST_DOUBT = 1.5, 4.0
 _MISFITS = (
     misfit.collector,
     misfit.base,
@@ -34,11 +34,13 @@ _MISFITS = (
     misfit.admittances,
     misfit.input_resistance,
 )
-_MOST_DRIVE = 2.5
+_HOTTEST = 16
 _MOVED = 1e-3
 # Heating alone cannot tell these from the others, nor the thermometer vge from rth.
 _NEED_TEMPERATURES = """vge vgc vgs zetact zetabet kt0 alvs alces alfav alqav zetarbi zetarbx
-    zetarcx zetarth zetahjei dvgbe"""
+    zetarcx zetahjei dvgbe"""
+# These it shows, but so weakly that they are kept near their usual values.
+_BY_HEATING = {"zetare": 0.6, "zetarth": 0.4}
 # Without S-parameters, the weights of these charges in IC do all that the data can show.
 _NEED_RF = """cjci0 cjcx0 cjei0 cjep0 cbcpar cbepar cjs0 vdci vdcx vds vdei vdep zci zcx zs zei zep
     vptci vptcx ajei ajep t0 dt0h tbvl tef0 thcs tr alt0 kt0"""
@@ -50,9 +52,10 @@ class _Problem:
         self._state = inside(values, points)[0]
         self._compare = misfit.stacked(points, *_MISFITS)
         self._compare_cold = misfit.stacked(cold, misfit.capacitances)
+        # A kind of data is one misfit in one region, or one of the capacitances.
         region = points.forward * (1 + (points.drive <= 1))
-        kinds = [(3 * n + region + 0 * part(points, points)) for n, part in enumerate(_MISFITS)]
-        kinds.append(-1 - np.arange(3)[:, None] + 0 * misfit.capacitances(cold, cold))
+        kinds = [3 * n + region + 0 * part(points, points) for n, part in enumerate(_MISFITS)]
+        kinds.append(-1 - 3 * np.arange(3)[:, None] + 0 * misfit.capacitances(cold, cold))
         self._kind = np.concatenate([kind[np.isfinite(kind)] for kind in kinds])
         self._doubt = np.ones(len(self._kind))
 
@@ -62,7 +65,11 @@ class _Problem:
         size = np.abs(np.nan_to_num(self.residuals(values))) * self._doubt
         for kind in np.unique(self._kind):
             rows = self._kind == kind
-            self._doubt[rows] = max(_CORRELATED * np.quantile(size[rows], 0.7), _LEAST_DOUBT)
+            usual = np.quantile(size[rows], 0.7)
+            if kind % 3 == 2:  # Where a circuit works, and the capacitances: never given up.
+                self._doubt[rows] = np.clip(3 * usual, _LEAST_DOUBT, _MOST_DOUBT)
+            else:
+                self._doubt[rows] = max(4 * usual, _LEAST_DOUBT)
 
     def residuals(self, values: Values) -> Floats:
         return self._of(values, *dc.solve(model_of(values), self._bias, self._state))
@@ -107,17 +114,27 @@ def polish(
 def _biased(points: Points) -> Points:
     """A sample of the forward-active, the other and the hot points. Only the last keep their Y."""
     points = replace(points, capacitance=np.full_like(points.capacitance, np.nan))
-    points = points.take(~(points.drive > _MOST_DRIVE))
     dc_only = replace(points, y=np.full_like(points.y, np.nan))
     conducts = np.maximum(np.maximum(points.vbe, points.vbc), points.vsc) > 0.3
-    other = ~points.forward & conducts & points.clear.any(axis=0)
+    # The model's substrate diode is not made for large currents.
+    other = ~points.forward & conducts & points.clear.any(axis=0) & ~(points.drive < -0.2)
     return Points.joined(
         [
             dc_only.take(points.forward).thinned(330),
+            _hottest(dc_only),
             dc_only.take(other).thinned(100),
-            points.take(points.hot & (points.drive > 0.01)).thinned(80),
+            points.take(points.hot & (points.drive > 0.01) & (points.drive < 2.5)).thinned(80),
         ]
     )
+
+
+def _hottest(points: Points) -> Points:
+    """The points of the most power, driven by IB. At a forced VBE a card that runs away there
+    would have no solution, and so nothing to draw it back."""
+    points = points.take(points.forward & (points.drive > 1) & (points.ib > 0))
+    points = points.take(np.argsort(-points.vce * points.ic)[:_HOTTEST])
+    points.is_current[0] = True
+    return points
 
 
 def _free(data: Measurements, card: Mapping[str, Parameter]) -> dict[str, Parameter]:
@@ -133,6 +150,10 @@ def _free(data: Measurements, card: Mapping[str, Parameter]) -> dict[str, Parame
         and (RULES[name].linear or known.value > 0)
         and (known.origin == "extracted" or (known.origin == "default" and name not in held))
     }
+    for name in _BY_HEATING.keys() & free.keys() if len(data.temperatures) == 1 else ():
+        if (known := free[name]).origin == "default":
+            reach = _BY_HEATING[name]
+            free[name] = replace(known, interval=(known.value - reach, known.value + reach))
     if card["itss"].origin == "default" and card["ibcxs"].origin == "extracted":
         # In GSG pads the pnp shows only as base current that the collector does not get.
         free["itss"] = Parameter(card["ibcxs"].value / 10)

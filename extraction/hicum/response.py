@@ -15,6 +15,7 @@ from hbtlab.models.hicum import Hicum, cold_capacitances
 from hbtlab.models.hicum_parameters import MAX_JUNCTION, at_temperature
 
 Values: TypeAlias = Mapping[str, float]  # Every parameter of the model, with tnom in kelvin.
+_MOST_SEARCHED = 100  # Points far from their measured state, each of which takes long.
 
 
 def model_of(values: Values) -> Hicum:
@@ -97,5 +98,9 @@ def at_solution(values: Values, points: Points, solution: Solution, state: Float
 
 
 def solved(values: Values, points: Points) -> Points:
-    start = inside(values, points)[0]
-    return at_solution(values, points, *dc.solve(model_of(values), points.bias(), start))
+    model, bias = model_of(values), points.bias()
+    solution, state = dc.solve(model, bias, inside(values, points)[0])
+    if (left := np.flatnonzero(~solution.converged & (points.ic > 0))[:_MOST_SEARCHED]).size:
+        found, state[:, left] = dc.solve(model, bias.take(left))
+        solution.put(left, found)
+    return at_solution(values, points, solution, state)

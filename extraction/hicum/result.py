@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hbtlab.core import units
 from hbtlab.extraction.hicum.check import Error, check
 from hbtlab.extraction.hicum.flow import Extracted, Outcome
@@ -37,7 +39,7 @@ class Card:
         warnings: list[str],
     ) -> "Card":
         checked = check(data, extracted.values)
-        warnings = [*checked.warnings, *_limits(data, extracted), *warnings]
+        own = [*checked.warnings, *_limits(data, extracted), *_resistances(extracted)]
         return cls(
             name,
             polarity,
@@ -45,7 +47,7 @@ class Card:
             extracted.parameters,
             extracted.outcomes,
             checked.errors,
-            list(dict.fromkeys(warnings)),
+            list(dict.fromkeys(own + warnings)),
             checked.plots,
         )
 
@@ -118,6 +120,13 @@ def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         yield f"No hot S-parameters were found, so the {lacking} are guesses. Use it for DC only."
     elif not points.cold.any():
         yield "No cold S-parameters or C-V readings were found: the capacitances rest on hot ones."
+    if (hot := points.take(points.hot)).size:
+        if np.ptp(hot.vcb) < 0.1:
+            yield "fT was measured at one VCB only, so its change with VCB is a guess."
+        if np.ptp(hot.chuck) == 0 and len(data.temperatures) > 1:
+            yield "fT was measured at one temperature only, so its change with that is a guess."
+        if hot.drive.max() <= 1:
+            yield "No sweep passes the peak of fT, so the card holds below it only."
     if len(data.temperatures) == 1:
         shown = units.show(data.tnom, units.TEMPERATURE)
         yield f"Only {shown} was measured, so the card holds for that ambient temperature alone."
@@ -125,10 +134,13 @@ def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         yield "No base current was found, so the current gain is a guess."
     if extracted.parameters["favl"].origin == "default":
         yield "The data show no avalanche, so the card has no breakdown."
-    fitted = [
-        name
-        for name in ("re", "rcx", "rbx", "rbi0", "rth")
-        if (p := extracted.parameters[name]).origin == "extracted" and p.note
-    ]
-    if fitted:
+
+
+def _resistances(extracted: Extracted) -> Iterator[str]:
+    found = {name: extracted.parameters[name] for name in ("re", "rcx", "rbx", "rbi0", "rth")}
+    if fitted := [name for name, p in found.items() if p.origin == "extracted" and p.note]:
         yield f"From a fit of the model alone, and so no measured values: {', '.join(fitted)}."
+    for name, p in found.items():
+        if p.unpolished and not 0.5 < p.value / p.unpolished < 2:
+            before, after = (units.show(v, unit_of(name), 2) for v in (p.unpolished, p.value))
+            yield f"The polish took {name} from {before} to {after}. Measure it, or pin it."

@@ -66,6 +66,7 @@ def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
     mean = branch.mean(axis=0)
     quasi_static = np.flatnonzero(np.abs(mean.real) < _QUASI_STATIC * mean.imag)
     top = quasi_static[-1] + 1 if quasi_static.size else (len(omega) + 1) // 2
+    top = min(max(top, 3), len(omega))
     omega, susceptance = omega[:top], branch[:, :top].imag
     if top >= 3:
         cubic = omega * (omega / omega[-1]) ** 2
@@ -75,6 +76,9 @@ def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
         law = np.linalg.lstsq(np.column_stack([omega, cubic]), mean.imag[:top], rcond=None)[0]
         loss = np.clip(law[1], -0.2 * abs(law[0]), 0.2 * abs(law[0]))
         susceptance = susceptance - loss * np.nan_to_num(share)[:, None] * cubic
+    else:  # The real part tells it, if a resistor alone stands in series.
+        loss = np.nan_to_num(branch[:, :top].real / susceptance) ** 2
+        susceptance = susceptance * (1 + np.minimum(loss, 0.25))
     capacitance, noise = _first_coefficient(omega[:, None], susceptance)
     return capacitance.real, noise
 

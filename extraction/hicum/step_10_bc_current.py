@@ -16,13 +16,18 @@ def bc_current(work: Work) -> None:
     others = from_currents(work.values | {"ibcis": 0.0, "ibcxs": 0.0, "itss": 0.0}, p).ib
     usable = (p.vbc > 0.3) & p.clear[0] & (p.ib > 2 * abs(others))
     low = p.ib < 0.02 * p.peak
-    points = work.pick(usable, low & (p.drive < 0.01), low, least=3)
+    idle = low & (p.drive < 0.01)
+    # The model has no recombination diode for the foot of this curve.
+    points = work.pick(usable, idle & (p.ib > 5e-5 * p.peak), idle, low, least=3)
     total, ideality = ideal_line(points.vbc, points.ib, points.vt)
-    inner, outer = (_INNER_SHARE * total, ideality), ((1 - _INNER_SHARE) * total, ideality)
-    foot = points.take(points.ib < 30 * points.ib.min())
-    if foot.size >= 3 and ideal_line(foot.vbc, foot.ib, foot.vt)[1] > ideality + 0.2:
-        # The model has no recombination diode here, so the outer junction stands in for one.
-        inner, outer = (total / 2, ideality), ideal_line(foot.vbc, foot.ib, foot.vt)
-    first = dict(zip(("ibcis", "mbci", "ibcxs", "mbcx"), (*inner, *outer), strict=True))
-    work.fit(points, from_currents, misfit.base, note=_SPLIT, **first)
+    work.fit(
+        points,
+        from_currents,
+        misfit.base,
+        note=_SPLIT,
+        ibcis=_INNER_SHARE * total,
+        ibcxs=(1 - _INNER_SHARE) * total,
+        mbci=ideality,
+        mbcx=ideality,
+    )
     work.plot("IB with the BC junction on", points, from_currents, "vbc", "ib")

@@ -17,11 +17,11 @@ _FREQUENCIES = 12
 _ALLOWED = 0.01  # Of the admittance at the highest frequency
 
 
-@step(16, "substrate-network", needs="cold S-parameters at three or more frequencies", first_pass=3)
+@step(16, "substrate-network", needs="cold S-parameters", first_pass=3)
 def substrate_network(work: Work) -> None:
     """Y22 + Y12 is CCS in series with rsu ∥ csu. The model adds what the other elements cause."""
     p, records = work.points, work.data.records
-    swept = np.array([r.frequency is not None and len(r.frequency) >= 3 for r in records])
+    swept = np.array([r.s is not None for r in records])
     cold = work.pick(swept[p.curve] & np.isfinite(p.capacitance[CS]), least=1, most=p.size)
     cold = cold.take(cold.curve == np.bincount(cold.curve).argmax()).thinned(6)
     spectrum = Spectrum(records[cold.curve[0]])

@@ -4,17 +4,23 @@ ngspice makes the data, and ngspice checks the written card.
 """
 
 import csv
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
+import hbtlab
 from hbtlab.core.physics import ZERO_CELSIUS
-from hbtlab.extraction.two_port import s_of
+from hbtlab.data.record import Drive, Target
+from hbtlab.data.sources import load
+from hbtlab.extraction.deembedding import deembed
+from hbtlab.extraction.two_port import h21, s_of, y_of
 from hbtlab.models.bias import Bias
 from hbtlab.models.card import read_card
 from hbtlab.sim_backends.engines import make_engine
 from hbtlab.sim_backends.flaws import Pads
 from hbtlab.sim_backends.pads import embed
+from support import CARDS
 from support.engines import IPK, model_text, values_of
 
 LIMITS = {"IC": 0.03, "IB": 0.03, "C": 0.02, "fT": 0.05}
@@ -77,12 +83,18 @@ def random_card(rng):
     return model_text(values), plan
 
 
+def shipped_card(name):
+    slow = Plan(vcb=(0.0, 1.0, 0.5), reverse=2.5)
+    return CARDS[name].read_text(encoding="utf-8"), slow if name == "sige-hv" else Plan()
+
+
 def engine_of(path, name="ngspice"):
     return make_engine(read_card(path), name)
 
 
 def transit_frequency(y, frequency):
-    return frequency / (y[..., 0, 0] / y[..., 1, 0]).imag
+    with np.errstate(invalid="ignore"):
+        return frequency / (y[..., 0, 0] / y[..., 1, 0]).imag
 
 
 def _curve(engine, chuck, vcb):
@@ -216,3 +228,41 @@ def errors(judged, truth, found):
 def rms(ratio):
     """A point without a solution counts as 100 %."""
     return float(np.sqrt(np.mean((np.nan_to_num(ratio) - 1) ** 2)))
+
+
+def round_trip(text, plan, folder, rng):
+    """The errors of the card that `hbtlab.card` writes from this one's data, and that card."""
+    (hidden := folder / "hidden.lib").write_text(text, encoding="utf-8")
+    judged = measure(hidden, plan, folder / "data", rng)
+    start = time.process_time()
+    card = hbtlab.card(folder / "data", out=folder / "written.lib")
+    seconds = time.process_time() - start
+    truth, found = (answers(engine_of(p), judged) for p in (hidden, folder / "written.lib"))
+    return errors(judged, truth, found), card, seconds
+
+
+def silicon_errors(folder, path):
+    """A card's rms errors against measured files, per sweep: in IC from VBE = 0.65 V to peak fT,
+    and in fT = f·|h21| at 30 GHz from a tenth of that current to the peak."""
+    (source,), _ = load([folder])
+    engine, dummies = engine_of(path), [r for r in source.records if r.target is not Target.DEVICE]
+    ramps = [r for r in source.of(Target.DEVICE) if r.temperature and r.vbe.max() > 1]
+    ramps = [r.where(r.good) for r in ramps if r.drive("base") is Drive.VOLTAGE]
+    peaks, found = [], {"IC": [], "fT": []}
+    for record in (deembed(r, dummies) for r in ramps if r.s is not None):
+        spot = np.abs(record.frequency - 30e9).argmin()
+        gain, ic = h21(y_of(record.s[:, spot])), record.i("collector")
+        peak = gain.argmax()
+        peaks.append((record.vcb[peak], ic[peak]))
+        rows = (ic >= ic[peak] / 10) & (ic <= ic[peak])
+        bias = Bias.of(record.temperature, vb=record.vbe[rows], vc=record.vce[rows])
+        ours = h21(engine.admittance(bias, record.frequency[[spot]])[:, 0])
+        found["fT"].append(ours / gain[rows])
+    for record in (r for r in ramps if r.s is None and np.ptp(r.vbe) > 0.3):
+        vcb = np.interp(0.9, record.vbe, record.vcb)
+        ic, ipk = record.i("collector"), min(peaks, key=lambda peak: abs(peak[0] - vcb))[1]
+        rows = (record.vbe >= 0.65) & (ic <= ipk)
+        bias = Bias.of(record.temperature, vb=record.vbe[rows], vc=record.vce[rows])
+        found["IC"].append(engine.solve(bias).current[1] / ic[rows])
+    # Over all sweeps, and on the worst one.
+    return {name: (rms(np.hstack(r)), max(map(rms, r))) for name, r in found.items()}
