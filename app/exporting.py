@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Writer = Callable[[Sequence[Sweep]], Iterable[tuple[str, bytes]]]  # Each file's name and content
 WRITERS: dict[str, Writer] = {"mdm": mdm_files, "touchstone": touchstone_files, "csv": csv_files}
+_TABLE = "table"
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,12 @@ def export(
     """Writes runs or files as "mdm", "touchstone" or "csv" into the folder `out`.
 
     Several devices each get a folder in it. If any file exists already, none is written.
+    "table" writes no sweeps, but all that `extract` finds in them, as results.csv.
     """
+    if to.strip().lower() == _TABLE:
+        return _results(paths, Path(out, "results.csv"), reading)
     if (writer := WRITERS.get(to.strip().lower())) is None:
-        raise InputError(f"--to: {quoted(to)} is no format. {suggest(to, WRITERS)}")
+        raise InputError(f"--to: {quoted(to)} is no format. {suggest(to, [*WRITERS, _TABLE])}")
     sources, warnings = read_sources(paths, reading)
     files: dict[Path, bytes] = {}
     failures = []
@@ -117,6 +121,17 @@ def export(
         raise InputError(failures[0] if failures else f"{sources[0].name}: holds no sweep.")
     _write_all(files)
     return Exported(list(files), warnings + failures)
+
+
+def _results(paths: Sequence[str | Path], path: Path, reading: Reading) -> Exported:
+    from hbtlab.reading import extract
+    from hbtlab.result import survey_of
+    from hbtlab.tables import write_results
+
+    require_new(path)
+    result = extract(*paths, **reading)
+    write_results(survey_of(result), path)
+    return Exported([path], result.warnings)
 
 
 def _exported(source: Source, deembedded: bool) -> list[Sweep]:

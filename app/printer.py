@@ -16,13 +16,14 @@ from hbtlab.core.errors import HbtlabError, InputError, RunError
 from hbtlab.data.store import is_run
 from hbtlab.pages import LivePage
 from hbtlab.reading import extract
-from hbtlab.result import Result, card_texts, worth_showing
+from hbtlab.result import Result, card_texts, survey_of, worth_showing
 from hbtlab.sequences.checkup import Checkup
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Listener, Operator
 from hbtlab.sequences.gummel import Gummel
-from hbtlab.views import digest, summary
+from hbtlab.views import digest, summary, survey_summary
 from hbtlab.views.prompt import ConsoleOperator
+from hbtlab.views.survey_digest import is_crowded, unsummed
 from hbtlab.views.terminal import live_view
 from hbtlab.views.words import counted, printable
 
@@ -88,35 +89,46 @@ class Printer:
             closing += f" in {units.show_duration(result.station_seconds)} of station time"
         closing += f", stored in {result.folder}." if result.folder else "."
         lines = list(filter(None, [closing, f"The report is in {report}" if report else "", hint]))
+        view = _View(result, lines)
         extras: Sequence[str] = summary.EXTRAS
         if self.console.is_terminal and any(e.recommended for e in result.results):
-            extras = self._affordable(result, lines)
-        parts = _summary(result, extras, lines, recap=not self._fits(result, extras, lines))
-        self._print({**result.as_dict(), **({"report": str(report)} if report else {})}, parts)
+            extras = self._affordable(view)
+        parts = view.parts(extras, recap=not self._fits(view, extras))
+        self._print(self._data(result, report), parts)
 
     def reported(self, result: Result, report: Path) -> None:
-        parts = summary.ending(worth_showing(result), result.warnings, None, recap=True)
+        view = _View(result, [])
+        parts = [
+            *summary.ending(view.findings, result.warnings, None, recap=True),
+            *survey_summary.summary(view.survey, whole=False),
+        ]
         nothing = [] if result.results else [summary.heading("No results. The report says why.")]
         closing = _unwrapped(["", f"The report is in {report}"])
-        self._print({**result.as_dict(), "report": str(report)}, [*parts, *nothing, closing])
+        self._print(self._data(result, report), [*parts, *nothing, closing])
 
-    def _affordable(self, result: Result, lines: Sequence[str]) -> Sequence[str]:
-        if self._fits(result, summary.EXTRAS, lines):
+    def _data(self, result: Result, report: Path | None) -> dict[str, Any]:
+        if not self._as_json:
+            return {}
+        return {**result.as_dict(), **({"report": str(report)} if report else {})}
+
+    def _affordable(self, view: "_View") -> Sequence[str]:
+        if self._fits(view, summary.EXTRAS):
             return summary.EXTRAS
         # What is not there is not missed.
-        present = {"card lines": card_texts(result), "advice": result.advice}
+        present = {"card lines": view.cards, "advice": view.findings.advice}
         extras = [extra for extra, content in present.items() if not content]
         for extra in summary.EXTRAS:
-            if extra not in extras and self._fits(result, [*extras, extra], lines):
+            if extra not in extras and self._fits(view, [*extras, extra]):
                 extras.append(extra)
         return extras
 
-    def _fits(self, result: Result, extras: Collection[str], lines: Sequence[str]) -> bool:
+    def _fits(self, view: "_View", extras: Collection[str]) -> bool:
         height = self.console.height if self.console.is_terminal else _PIPE_HEIGHT
-        rows = summary.shown(result.results, extras) or digest.by_place(result.results)
+        estimates = view.findings.results
+        rows = summary.shown(estimates, extras) or digest.by_place(estimates)
         if len(rows) > height:  # Thousands of rows take long to lay out.
             return False
-        parts = Group(*_summary(result, extras, lines, recap=False))
+        parts = Group(*view.parts(extras, recap=False))
         return len(self.console.render_lines(parts, pad=False)) < height
 
     def checkups(self, checkups: Sequence[Checkup]) -> None:
@@ -140,20 +152,37 @@ class Printer:
             self.console.print(part, crop=False)
 
 
-def _summary(
-    result: Result, extras: Collection[str], lines: Sequence[str], *, recap: bool
-) -> Iterator[RenderableType]:
-    findings = worth_showing(result)
-    yield from summary.summary(findings, result.verdict, extras)
-    for heading, text in card_texts(result).items() if "card lines" in extras else ():
-        yield summary.heading(heading)
-        yield _unwrapped(text.splitlines())
-    yield from summary.ending(findings, result.warnings, result.verdict, recap=recap)
-    yield Text()
-    if left_out := summary.left_out(result.results, extras):
-        command = f"`hbtlab extract {result.folder}`" if result.folder else "the command"
-        yield Text(printable(f"Not shown: {left_out}. For all, pipe {command} into `more`."), "dim")
-    yield _unwrapped(lines)
+class _View:
+    """What is printed of a result. A wafer's statistics stand for its dies."""
+
+    def __init__(self, result: Result, lines: Sequence[str]) -> None:
+        self._result, self._lines = result, lines
+        self.survey = survey_of(result)
+        self.findings = unsummed(self.survey, worth_showing(result))
+        self.cards = card_texts(replace(result, results=self.findings.results))
+
+    def parts(self, extras: Collection[str], *, recap: bool) -> Iterator[RenderableType]:
+        result, findings, crowded = self._result, self.findings, is_crowded(self.survey)
+        if not result.results:
+            yield summary.heading("No results")
+        yield from summary.summary(findings, result.verdict, extras)
+        for heading, text in self.cards.items() if "card lines" in extras else ():
+            yield summary.heading(heading)
+            yield _unwrapped(text.splitlines())
+        yield from summary.ending(findings, result.warnings, result.verdict, recap=recap)
+        yield from survey_summary.summary(self.survey, whole="other quantities" in extras)
+        yield from summary.harm_done(result.verdict)
+        yield Text()
+        left_out = summary.left_out(findings.results, extras)
+        if crowded and "other quantities" not in extras:
+            left_out = "more statistics, and details"
+        if left_out:
+            command = f"`hbtlab extract {result.folder}`" if result.folder else "the command"
+            text = f"Not shown: {left_out}. For all, pipe {command} into `more`."
+            yield Text(printable(text), "dim")
+        if crowded:
+            yield Text("Each die's results are in --table, --json and `hbtlab report`.", "dim")
+        yield _unwrapped(self._lines)
 
 
 def _unwrapped(lines: Iterable[str]) -> Segments:

@@ -14,18 +14,22 @@ from hbtlab.core.errors import InputError
 from hbtlab.data.record import Record, Target
 from hbtlab.data.sources import Source
 from hbtlab.data.store import is_run, read_run
-from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.estimate import Estimate, Findings
+from hbtlab.extraction.process_monitors import MONITORS
+from hbtlab.extraction.survey import Survey
 from hbtlab.given import Stated
 from hbtlab.loading import Reading, read_sources
 from hbtlab.pages import StoredPage
 from hbtlab.reading import extract
-from hbtlab.result import Result, card_texts
-from hbtlab.views import digest, provenance, sections, words
+from hbtlab.result import Result, card_texts, survey_of
+from hbtlab.views import digest, provenance, sections, survey_sections, words
 from hbtlab.views.document import Block, Section, Table, Verbatim, figures
 from hbtlab.views.report import require_writable, save_plots, write_report
+from hbtlab.views.survey_digest import is_crowded, notable, unsummed
 
 _FEW, _MANY = 3, 12  # With more than a few devices their plots are folded, and with many, all.
 _MOST_POINTS = 1_000_000  # In all plots: some 15 MB, which can still be mailed.
+_MOST_DIES = 300  # With a table of their own.
 
 
 def report(
@@ -94,20 +98,31 @@ def _content(
     devices = (r.site.conditions() for source in sources for r in source.of(Target.DEVICE))
     places = list(dict.fromkeys([*map(digest.place_of, devices), *digest.by_place(result.results)]))
     warnings = sections.warnings(result.warnings, result.verdict)
+    survey = survey_of(result)
+    single = unsummed(survey, Findings(result.results, result.skipped, result.advice))
+    sizes = survey_sections.sizes_section(survey)
     if len(places) == 1:
         title = digest.place_name(places[0]) or "Results"
         blocks: list[Block] = [
             *sections.tiles(result.results, result.verdict),
             warnings,
             *_results(result.results, result),
+            sizes,
             sections.advice(result.advice),
             *_details(result, places[0], measured.get(places[0], [])),
         ]
     else:
         title = f"{words.counted(len(places), 'device')} side by side" if places else "No device"
-        blocks = [warnings, sections.devices(result.results), sections.advice(result.advice)]
-        blocks += _of_places(result, places, measured)
-    cards = [Section(head, [Verbatim(text)]) for head, text in card_texts(result).items()]
+        blocks = [warnings, *(survey_sections.wafer_section(w, whole=True) for w in survey.wafers)]
+        if is_crowded(survey):
+            title = f"Wafer maps of {words.counted(sum(len(w.dies) for w in survey.wafers), 'die')}"
+            dies = Section("Die by die", list(_of_dies(result, survey, single, places, measured)))
+            blocks += [sizes, sections.advice(single.advice), replace(dies, folded=True)]
+        else:
+            blocks += [sections.devices(result.results), sizes, sections.advice(result.advice)]
+            blocks += _of_places(result, places, measured)
+    texts = card_texts(replace(result, results=single.results))
+    cards = [Section(head, [Verbatim(text)]) for head, text in texts.items()]
     asked = [(key, str(value)) for key, value in options.items() if value]
     origins = [_origin(source, name, len(sources) > _MANY) for source in sources]
     return title, [
@@ -128,7 +143,7 @@ def _of_places(
         details: list[Block] = ["This file has no room for more plots. `hbtlab watch` has them."]
         if points < _MOST_POINTS:
             details = _details(result, place, measured.get(place, []))
-            points += sum(len(s.x) for figure in figures(details) for s in figure.plot.series)
+            points += _points(details)
         if _FEW < len(places) <= _MANY:
             details = [Section("Plots and details", details, folded=True)]
         blocks = [
@@ -137,6 +152,39 @@ def _of_places(
             *details,
         ]
         yield Section(digest.place_name(place) or "All devices", blocks, len(places) > _MANY)
+
+
+def _of_dies(
+    result: Result,
+    survey: Survey,
+    single: Findings,
+    places: Sequence[digest.Place],
+    measured: Mapping[digest.Place, list[Record]],
+) -> Iterator[Block]:
+    """Only the dies that a reader will look into have plots, as long as there is room."""
+    wanted = [*digest.by_place(single.results), *notable(survey, places)]
+    estimates, points = digest.by_place(result.results), 0
+    details: dict[digest.Place, list[Block]] = {}
+    for place in dict.fromkeys(wanted):
+        if points < _MOST_POINTS / 4:
+            details[place] = _details(result, place, measured.get(place, []))
+            points += _points(details[place])
+    yield "Only the typical die and the outliers have their curves here. `hbtlab watch` has all."
+    for number, place in enumerate(places):
+        own = estimates.get(place, [])
+        if place in details:
+            blocks = [*sections.tiles(own, result.verdict), *_results(own, result), *details[place]]
+            yield Section(digest.place_name(place), blocks, folded=True)
+        elif number < _MOST_DIES:
+            main = [
+                e for e in digest.at_one_bias(own) if e.quantity in (*digest.LEADING, *MONITORS)
+            ]
+            table = sections.results(main or own, result.verdict).blocks
+            yield Section(digest.place_name(place), table, folded=True)
+
+
+def _points(blocks: Sequence[Block]) -> int:
+    return sum(len(series.x) for figure in figures(blocks) for series in figure.plot.series)
 
 
 def _results(estimates: Sequence[Estimate], result: Result) -> list[Block]:

@@ -1,23 +1,32 @@
 """What a run or an extraction gives back."""
 
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from hbtlab import survey_json
 from hbtlab.extraction.advisors.thermal import site_of
 from hbtlab.extraction.estimate import Estimate, Findings, Skipped
+from hbtlab.extraction.plot import Plot
+from hbtlab.extraction.survey import Comparison, Survey, Wafer
+from hbtlab.extraction.typical_die import Proposal
+from hbtlab.extraction.wafer_maps import WaferMap
 from hbtlab.models.thermal_card import WRITERS
 from hbtlab.sequences.verdict import Verdict
 from hbtlab.tables import results_table
 from hbtlab.thermal import Thermal
 from hbtlab.views import notebook
+from hbtlab.views.digest import grouped
+from hbtlab.views.survey_plots import plots_of
 
 if TYPE_CHECKING:
     import pandas
 
 notebook.teach_ipython()
 
+T = TypeVar("T", WaferMap, Comparison, Wafer)
 _TOLERANCES = {"temperature": 1.0, "vcb": 2e-3, "vce": 2e-3}
 
 
@@ -70,26 +79,53 @@ class Result:
             raise LookupError("No zeta_rth is recommended. Widen the span of temperatures.")
         return Thermal(law["rth0"], law["zeta_rth"], law.get("alpha_pd"), site, self.folder)
 
+    def map(self, quantity: str, **conditions: float | str) -> WaferMap:
+        """A quantity over the dies, with its statistics: `map("rcx", temperature=300.15)`.
+
+        Raises LookupError, with the reason, unless there is exactly one.
+        """
+        maps = (m for wafer in survey_of(self).wafers for m in wafer.maps if m.quantity == quantity)
+        return _only(maps, conditions, f"map of {quantity}", "results of three dies")
+
+    def comparison(self, quantity: str, **conditions: float | str) -> Comparison:
+        """A quantity from transistor to transistor, with its scaling law. Raises as `map` does."""
+        found = (one for one in survey_of(self).comparisons if one.quantity == quantity)
+        return _only(found, conditions, f"comparison of {quantity}", "two kinds of transistor")
+
+    def proposal(self, **conditions: str) -> Proposal:
+        """A wafer's typical die, and why. Raises as `map` does."""
+        return _only(survey_of(self).wafers, conditions, "wafer", "results of three dies").proposal
+
+    def plots(self, quantity: str | None = None) -> list[Plot]:
+        """Wafer maps, histograms and scaling laws, of one quantity or of the main ones."""
+        return plots_of(survey_of(self), quantity)
+
     def table(self) -> "pandas.DataFrame":
-        """One row for each estimate, in SI units."""
-        return results_table(self.results)
+        """One row for each estimate, and for each figure of a wafer or a law, in SI units."""
+        return results_table(survey_of(self))
 
     def _repr_html_(self) -> str:
         return notebook.findings_html(worth_showing(self), self.warnings, self.verdict)
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
+        survey = survey_of(self)
         return {
             "points": self.points,
             "station_seconds": self.station_seconds,
             "warnings": self.warnings,
-            "results": [estimate.as_dict() for estimate in self.results],
+            "results": survey_json.results(survey),
             "skipped": [skipped.as_dict() for skipped in self.skipped],
             "advice": self.advice,
             "card_lines": card_lines(self),
             "folder": self.folder and str(self.folder),
             "verdict": self.verdict and self.verdict.as_dict(self.results),
+            **survey_json.as_dict(survey),
         }
+
+
+def survey_of(result: Result) -> Survey:
+    return Survey(result.results, result.skipped)
 
 
 def worth_showing(result: Result) -> Findings:
@@ -112,16 +148,27 @@ def card_texts(result: Result) -> dict[str, str]:
 def card_lines(result: Result) -> list[dict[str, Any]]:
     """For each transistor with a thermal law, the lines of each model at its default tnom."""
     found = []
-    for rth0 in (e for e in result.results if e.quantity == "rth0" and e.recommended):
-        conditions = site_of(rth0).conditions()
+    for site, own in grouped(result.results, site_of).items():
+        conditions = site.conditions()
         with suppress(LookupError):
-            thermal = result.thermal(**conditions)
+            thermal = replace(result, results=own, skipped=[]).thermal()
             lines = {model: thermal.card_lines(model) for model in WRITERS}
             found.append({"conditions": conditions, **lines})
     return found
 
 
-def _meets(estimate: Estimate, name: str, wanted: float | str) -> bool:
+def _only(found: Iterable[T], wanted: Mapping[str, float | str], what: str, needs: str) -> T:
+    every = list(found)
+    met = [one for one in every if all(_meets(one, *condition) for condition in wanted.items())]
+    if len(met) == 1:
+        return met[0]
+    if not every:
+        raise LookupError(f"There is no {what}. It takes {needs}.")
+    choices = "; ".join(str(dict(one.conditions)) for one in met or every)
+    raise LookupError(f"Name the conditions of one {what}: {choices}")
+
+
+def _meets(estimate: Estimate | T, name: str, wanted: float | str) -> bool:
     found = estimate.conditions.get(name)
     if found is None or isinstance(found, str) or isinstance(wanted, str):
         return found == wanted

@@ -5,9 +5,11 @@ from dataclasses import replace
 from operator import is_
 from typing import TypeAlias
 
+from hbtlab.data.geometry import Emitter
 from hbtlab.extraction.advice import advise
 from hbtlab.extraction.batch import Answer, Batch, Call
 from hbtlab.extraction.corrections import Dummies, Taken
+from hbtlab.extraction.emitter_sizes import size_of
 from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.extraction.fitting import SAME_TEMPERATURE
 from hbtlab.extraction.inputs import Input
@@ -21,6 +23,7 @@ class DieResults:
     def __init__(self, given: Given, dummies: Dummies, shown: Mapping[str, Method]) -> None:
         self._given, self._dummies, self._shown = given, dummies, shown
         self.sweeps: list[Taken] = []
+        self._emitters: dict[str | float | None, Emitter] = {}  # By structure
         self.batches: list[Batch] = []
         self._lenders: dict[Batch, list[tuple[Batch, tuple[str, ...]]]] = {}  # By borrower
         self.findings = Findings()
@@ -29,6 +32,8 @@ class DieResults:
 
     def add(self, sweep: Taken, methods: Iterable[Method]) -> None:
         self.sweeps.append(sweep)
+        if size := size_of(sweep.raw):
+            self._emitters.setdefault(sweep.raw.site.structure, size)
         for method in methods:
             batch = self._batch(method, sweep)
             batch.sweeps.append(sweep)
@@ -47,7 +52,11 @@ class DieResults:
         answers: dict[Batch, Answer | None] = {}
         shown = [b for b in self.batches if b.method.name in self._shown]
         if findings := self._judged([self._current(b, answers, caller) for b in shown], False):
-            self.findings = findings
+            self.findings = replace(findings, results=list(map(self._sized, findings.results)))
+
+    def _sized(self, estimate: Estimate) -> Estimate:
+        size = self._emitters.get(estimate.conditions.get("structure"))
+        return replace(estimate, emitter=size) if size else estimate
 
     def update_guards(self) -> None:
         answers: dict[Batch, Answer | None] = {}

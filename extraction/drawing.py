@@ -14,6 +14,7 @@ import numpy as np
 from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import ZERO_CELSIUS
+from hbtlab.extraction.map_drawing import Grid, lay_out
 from hbtlab.extraction.plot import Axis, Plot, Series, Style
 
 # Each can be read on white and on near-black.
@@ -66,6 +67,8 @@ class Drawing:
     residual: Scale
     residuals: list[Stroke]
     chart: Chart | None
+    colour: Scale
+    grid: Grid | None
 
 
 def prepare(plot: Plot) -> Drawing:
@@ -86,7 +89,10 @@ def prepare(plot: Plot) -> Drawing:
     strokes = _strokes(plot.series, x, y, colours)
     residuals = _strokes(plot.residuals, x, residual, colours)
     chart = None if plot.chart == "xy" else _chart(plot.chart == "smith", strokes)
-    return Drawing(x, y, strokes, _ends(x, plot.window), residual, residuals, chart)
+    shade = plot.colour or Axis("")
+    colour = _scale(shade, [np.array(shade.span or ())])
+    grid = lay_out(plot.cells, shade.span) if plot.cells else None
+    return Drawing(x, y, strokes, _ends(x, plot.window), residual, residuals, chart, colour, grid)
 
 
 def typeset(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hbtlab.data.geometry import Emitter
 from hbtlab.extraction.plot import Plot
 
 UNITS = {
@@ -55,6 +56,7 @@ class Estimate:
     plots: tuple[Plot, ...] = field(default=(), compare=False, repr=False)
     # The model that it is part of, for programs.
     fitted: object = field(default=None, compare=False, repr=False)
+    emitter: Emitter | None = field(default=None, compare=False, repr=False)  # Its transistor's.
 
     @property
     def unit(self) -> str:

@@ -8,20 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator
 
 from hbtlab.extraction.drawing import Chart, Scale, Stroke, prepare
+from hbtlab.extraction.map_drawing import RAMP, SIGNS, Grid
 
 if TYPE_CHECKING:
     from hbtlab.extraction.plot import Plot
 
-_GRID = "#d9dde3"
+_GRID, _FRAME = "#d9dde3", "#e5484d"
 _LOOKS: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "", "marker": "o", "markersize": 4},
     "curve": {"linewidth": 1.3, "marker": "o", "markersize": 1.8},
     "model": {"linewidth": 1.3, "linestyle": "--"},
     "unused": {"linestyle": "", "marker": "o", "markersize": 4, "fillstyle": "none", "alpha": 0.6},
+    "area": {"linewidth": 1.0},
 }
 _MOST_ENTRIES = 16
 
@@ -40,6 +45,8 @@ def draw(plot: "Plot") -> Figure:
     axes.set_title(_literal(textwrap.fill(plot.title, 60)), fontsize=11, loc="left")
     if drawing.chart:
         _chart(axes, drawing.chart)
+    if drawing.grid:
+        _map(figure, axes, drawing.grid, drawing.colour)
     if labels := [label for label in entries if label][:_MOST_ENTRIES]:
         handles = [tuple(entries[label]) for label in labels]
         texts = [_literal(textwrap.fill(label, 24)) for label in labels]
@@ -65,6 +72,8 @@ def _panel(
     for stroke in strokes:
         lines = axes.plot(stroke.x, stroke.y, color=stroke.colour, **_LOOKS[stroke.style])
         entries.setdefault(stroke.label, []).extend(lines)
+        if stroke.style == "area":
+            axes.fill_between(stroke.x, stroke.y, color=stroke.colour, alpha=0.4, lw=0)
         if stroke.interval is None:
             continue
         if y.categories:
@@ -103,6 +112,26 @@ def _chart(axes: Axes, chart: Chart) -> None:
     ends = (-chart.radius, chart.radius)
     axes.set(xlim=ends, ylim=ends, aspect="equal")
     axes.set_axis_off()
+
+
+def _map(figure: Figure, axes: Axes, grid: Grid, scale: Scale) -> None:
+    across, up = grid.steps
+    for cell, (fill, ink) in zip(grid.cells, grid.colours, strict=True):
+        corner = cell.column - across / 2, cell.row - up / 2
+        axes.add_patch(Rectangle(corner, across, up, facecolor=fill or _GRID, edgecolor="white"))
+        if cell.mark:
+            axes.text(
+                cell.column, cell.row, SIGNS[cell.mark], c=ink or "k", ha="center", va="center"
+            )
+    for x0, y0, x1, y1 in grid.outline:
+        axes.plot([x0, x1], [y0, y1], color=_FRAME, linewidth=2)
+    axes.autoscale()
+    axes.locator_params(integer=True)
+    axes.grid(visible=False)
+    axes.set(aspect=across / up, xlabel="\n".join([axes.get_xlabel(), "   ".join(grid.legend)]))
+    if scale.span:
+        shades = ScalarMappable(Normalize(*scale.span), LinearSegmentedColormap.from_list("", RAMP))
+        figure.colorbar(shades, ax=axes, label=_literal(scale.title))
 
 
 def _literal(text: str) -> str:

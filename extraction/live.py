@@ -13,6 +13,7 @@ from hbtlab.extraction.die_results import Caller, DieResults, unfed
 from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.extraction.method import Given, Method, all_methods, find_methods
 from hbtlab.extraction.reference import change
+from hbtlab.extraction.wafer_maps import DEAD
 
 _MOST_CURRENT = 1.5  # A: more than a probe needle carries.
 
@@ -39,13 +40,18 @@ class Extraction:
         self._fed: set[str] = set()
         self._obstacles: dict[str, str] = {}  # By method
         self._failures: dict[str, Skipped] = {}  # Of methods that broke while looking at a sweep
+        self._dead: dict[tuple[Site, float | None], Skipped] = {}  # By site and temperature
 
     def add(self, record: Record) -> None:
         record = record.as_npn()
-        if record.reference:
+        if cause := record.notes.get(DEAD):
+            self._give_up(record, str(cause))
+        elif record.reference:
             self._compare(record)
         elif record.target is not Target.DEVICE:
             self._add_dummy(record)
+        elif (record.site, record.temperature) in self._dead:
+            return
         elif (usable := record.where(record.good)).size:  # Flagged points stay out of every fit.
             doubt = record.notes.get("doubt") or _unit_slip(usable)
             sweep, takers = Taken(usable, self._dummies, doubt), list(self._takers(usable))
@@ -71,7 +77,7 @@ class Extraction:
             results += die.findings.results
             skipped += die.findings.skipped
             advice += die.findings.advice
-        skipped += [*self._failures.values(), *self._unfed()]
+        skipped += [*self._dead.values(), *self._failures.values(), *self._unfed()]
         if not self._dies:
             return advise(Findings([], skipped), {})
         return Findings(results, skipped, list(dict.fromkeys(advice)))
@@ -132,6 +138,14 @@ class Extraction:
                 ):
                     batch.stale = True
                     self._changed[die] = self._unguarded[die] = None
+
+    def _give_up(self, mark: Record, cause: str) -> None:
+        """A dead device's sweeps at this temperature are set aside."""
+        key = mark.site, mark.temperature
+        known = {} if mark.temperature is None else {"temperature": mark.temperature}
+        self._dead[key] = Skipped(DEAD, cause, {**known, **mark.site.conditions()})
+        die = self.touch(mark.site)
+        die.revise({s for s in die.sweeps if (s.raw.site, s.raw.temperature) == key}, drop=True)
 
     def _compare(self, reference: Record) -> None:
         """A reference point that has moved casts doubt on the sweeps since the one before."""

@@ -9,8 +9,10 @@ from hbtlab.core.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Readings in the fit, a measured curve, what was fitted to them, and readings outside the fit.
-Style: TypeAlias = Literal["points", "curve", "model", "unused"]
+# Readings in the fit, a measured curve, what was fitted to them, readings outside the fit, and
+# an outline that is filled down to zero.
+Style: TypeAlias = Literal["points", "curve", "model", "unused", "area"]
+Mark: TypeAlias = Literal["", "proposed", "outlier", "no trusted value", "dead"]
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,25 @@ class Series:
     interval: tuple[Floats, Floats] | None = None
 
 
+@dataclass(frozen=True)
+class Cell:
+    """A die on a wafer map."""
+
+    column: int
+    row: int
+    value: float  # NaN leaves it without a colour.
+    text: str = ""
+    mark: Mark = ""
+    framed: bool = False  # It lies in the most uniform area.
+    link: str = ""  # The name of what a click on it shows.
+
+
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """On a Smith or polar chart, x and y are the real and imaginary parts of S."""
+    """On a Smith or polar chart, x and y are the real and imaginary parts of S.
+
+    With `cells` it is a wafer map, and `colour` is the axis of their values.
+    """
 
     title: str
     x: Axis
@@ -48,6 +66,8 @@ class Plot:
     residuals: tuple[Series, ...] = ()  # Measured less modelled, against the same x.
     residual_unit: str | None = None  # That of y, unless given.
     chart: Literal["xy", "smith", "polar"] = "xy"
+    cells: tuple[Cell, ...] = ()
+    colour: Axis | None = None
 
     def figure(self) -> "Figure":
         """A new matplotlib figure, which pyplot does not know of."""

@@ -38,7 +38,7 @@ def monitors_among(maps: Sequence[WaferMap]) -> list[WaferMap]:
         for one in sorted((m for m in maps if m.quantity in quantities), key=_fitness):
             if len(one.estimates) >= max(most / 2, min(most, FEWEST), 1):
                 labels = (one.conditions.get(name) for name in ("device", "structure"))
-                best.setdefault((one.quantity, *labels), one)
+                best.setdefault((one.quantity, one.emitter, *labels), one)
         if best:
             return sorted(best.values(), key=lambda one: quantities.index(one.quantity))
     return []
@@ -48,8 +48,7 @@ def _fitness(one: WaferMap) -> tuple[int, float, int, float, str]:
     """A map that is nearly whole comes first, then one near room temperature and VCB = 0."""
     count, bias = len(one.estimates), abs(float(one.conditions.get("vcb", 1e3)))
     heat = abs(float(one.conditions.get("temperature", T0)) - T0)
-    whole = count + len(one.dead) + len(one.untrusted)
-    poor = int(2 * count < whole or count < FEWEST)
+    poor = int(2 * count < len(one.dies) or count < FEWEST)
     return poor, round(heat), -count, bias, repr(sorted(one.conditions.items()))
 
 
@@ -61,10 +60,9 @@ def correlations(monitors: Sequence[WaferMap]) -> Iterator[Correlation]:
                 continue
             x, y = (on_dies(one, one.values, dies) for one in (ft, other))
             if overall := _rank_correlation(x, y, 0):
-                terms = (other.trend.per_column, other.trend.per_row, other.trend.bowl)
                 x = on_dies(ft, ft.trend.residuals, dies)
                 y = on_dies(other, other.trend.residuals, dies)
-                fitted = sum(map(bool, terms))
+                fitted = sum(map(bool, other.gradient.values()))
                 local = _rank_correlation(x, y, fitted) if fitted else None
                 yield Correlation(ft, other, dies, overall, local)
 

@@ -27,8 +27,8 @@ class Term:
     interval: Interval
 
     @property
-    def significant(self) -> bool:
-        return self.interval[0] > 0 or self.interval[1] < 0
+    def error(self) -> float:
+        return (self.interval[1] - self.interval[0]) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def fit_trend(places: Floats | None, values: Floats, resolution: float, *, bowl:
     if bowl and len(columns) == 2 and len(values) >= _FEWEST_FOR_BOWL:
         squared = columns["column"] ** 2 + columns["row"] ** 2
         curved = _fit({**columns, "bowl": squared / squared.max()}, values, resolution)
-        if (rise := curved.bowl) and abs(rise.value) > 1.5 * (rise.interval[1] - rise.value):
+        if (rise := curved.bowl) and abs(rise.value) > 1.5 * rise.error:
             return curved
     return _fit(columns, values, resolution)
 

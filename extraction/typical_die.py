@@ -13,11 +13,11 @@ from scipy.spatial import KDTree
 from scipy.special import chdtr
 
 from hbtlab.core.arrays import Floats, Mask
-from hbtlab.data.die import Die, die_named
+from hbtlab.data.die import Die
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.process_monitors import MONITORS, monitors_among, on_dies
 from hbtlab.extraction.robust import FEWEST
-from hbtlab.extraction.wafer_maps import WaferMap, wafer_maps
+from hbtlab.extraction.wafer_maps import WaferMap, locate, wafer_maps
 
 _REACH = 1.5  # Of an area, in steps of the pattern: 3 x 3 dies.
 _FEWEST_DIES = 10  # With fewer, all areas are much the same dies.
@@ -39,7 +39,7 @@ def propose_die(estimates: Sequence[Estimate], dead: Collection[Die] = ()) -> Pr
     """From the estimates of one wafer. Their order does not matter."""
     if len({(e.conditions.get("lot"), e.conditions.get("wafer")) for e in estimates}) > 1:
         return Proposal(None, reasons=("The results are of several wafers.",))
-    places = {name: die_named(str(name)) for name in {e.conditions.get("die") for e in estimates}}
+    places = {name: locate(name) for name in {e.conditions.get("die") for e in estimates}}
     alive = [e for e in estimates if places[e.conditions.get("die")] not in (None, *dead)]
     if estimates and not any(places.values()):
         return Proposal(None, reasons=("No die is named by its column and row, such as x3y-2.",))

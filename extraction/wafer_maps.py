@@ -1,5 +1,6 @@
 """Sorts estimates into maps: one quantity of one structure over the dies, with its statistics."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,15 +11,38 @@ import numpy as np
 
 from hbtlab.core.arrays import Floats
 from hbtlab.data.die import Die, die_named
+from hbtlab.data.geometry import Emitter
 from hbtlab.extraction.estimate import UNITS, Estimate, Skipped, around
 from hbtlab.extraction.fitting import SAME_TEMPERATURE, levels
-from hbtlab.extraction.robust import FEWEST, Interval, Trend, fit_trend, median_error, spread_of
+from hbtlab.extraction.robust import (
+    FEWEST,
+    Interval,
+    Term,
+    Trend,
+    fit_trend,
+    median_error,
+    spread_of,
+)
 
 Conditions: TypeAlias = Mapping[str, float | str]
 
 DEAD = "dead"  # The key of the cause in a record's notes, and the `method` of its `Skipped`.
 _GAPS = {"temperature": SAME_TEMPERATURE, "vcb": 0.01, "vce": 0.01}  # Any closer is the same.
 _OWN = ("die", "device", "ic")  # Methods state the IC that they reached, which differs by die.
+_X, _Y = r"(?P<x>[-+]?[0-9]{1,4})", r"(?P<y>[-+]?[0-9]{1,4})"
+_PLACES = (
+    re.compile(rf"\(?{_X} ?[,;_/ ] ?{_Y}\)?"),
+    re.compile(rf"\({_X}\.{_Y}\)"),
+    re.compile(rf"[xc]{_X}[,_ ]?[yr]{_Y}"),
+    re.compile(rf"[yr]{_Y}[,_ ]?[xc]{_X}"),
+)
+
+
+def locate(name: object) -> Die | None:
+    """Also from the ways in which files write a die. Of two bare numbers, the column is first."""
+    text = str(name).strip().lower()
+    match = next(filter(None, (form.fullmatch(text) for form in _PLACES)), None)
+    return Die(int(match["x"]), int(match["y"])) if match else die_named(text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +55,16 @@ class WaferMap:
     estimates: Mapping[str, Estimate]  # The trusted ones, by the names of their dies.
     untrusted: Mapping[str, str] = field(default_factory=dict)  # Why a die has none.
     dead: Mapping[str, str] = field(default_factory=dict)  # With the causes.
+    emitter: Emitter | None = None
 
     @property
     def unit(self) -> str:
         return UNITS.get(self.quantity, "")
+
+    @property
+    def dies(self) -> list[str]:
+        """All that were tried."""
+        return [*self.estimates, *self.untrusted, *self.dead]
 
     @cached_property
     def values(self) -> Floats:
@@ -43,7 +73,7 @@ class WaferMap:
     @cached_property
     def places(self) -> dict[str, Die]:
         """Of all its dies, or of none if a name gives no place."""
-        found = {name: die_named(name) for name in (*self.estimates, *self.untrusted, *self.dead)}
+        found = {name: locate(name) for name in self.dies}
         placed = {name: die for name, die in found.items() if die}
         return placed if len(set(placed.values())) == len(found) else {}
 
@@ -79,6 +109,11 @@ class WaferMap:
     def trend(self) -> Trend | None:
         return self.fitted(bowl=True) if len(self.values) >= FEWEST else None
 
+    @property
+    def gradient(self) -> dict[str, Term | None]:
+        """The trend's terms, by their names."""
+        return {n: getattr(self.trend, n, None) for n in ("per_column", "per_row", "bowl")}
+
     def fitted(self, *, bowl: bool) -> Trend:
         places = np.array([self.places[n] for n in self.estimates], float) if self.places else None
         return fit_trend(places, self.values, self.resolution, bowl=bowl)
@@ -96,9 +131,9 @@ class WaferMap:
 def wafer_maps(estimates: Sequence[Estimate], skipped: Iterable[Skipped] = ()) -> list[WaferMap]:
     """Every estimate belongs to one, even if it is of a single die, or names none."""
     shared = _Shared(estimates)
-    groups: dict[tuple[str, frozenset[tuple[str, float | str]]], list[Estimate]] = defaultdict(list)
-    for estimate in estimates:
-        groups[estimate.quantity, frozenset(shared(estimate.conditions).items())].append(estimate)
+    groups: dict[object, list[Estimate]] = defaultdict(list)
+    for e in estimates:
+        groups[e.quantity, e.emitter, frozenset(shared(e.conditions).items())].append(e)
     skips: dict[str, list[tuple[Conditions, Skipped]]] = defaultdict(list)
     for skip in skipped:
         if "die" in skip.conditions:
@@ -177,5 +212,5 @@ def _map(
         _die(e): " ".join(e.warnings) or "in doubt" for e in estimates if e.method == method
     }
     untrusted = {die: why for die, why in lacking.items() if die not in found and die not in dead}
-    in_order = dict(sorted(found.items(), key=lambda entry: (die_named(entry[0]) or (), entry[0])))
-    return WaferMap(first.quantity, method, conditions, in_order, untrusted, dead)
+    in_order = dict(sorted(found.items(), key=lambda entry: (locate(entry[0]) or (), entry[0])))
+    return WaferMap(first.quantity, method, conditions, in_order, untrusted, dead, first.emitter)

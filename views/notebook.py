@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hbtlab.extraction.estimate import Estimate, Findings
+from hbtlab.extraction.survey import Survey
 from hbtlab.sequences.verdict import Verdict
-from hbtlab.views import digest, sections
+from hbtlab.views import digest, sections, survey_sections
 from hbtlab.views.document import Block, Figure, Section
 from hbtlab.views.markup import Html, render
+from hbtlab.views.survey_digest import is_crowded, unsummed
 
 _MOST_PLOTS = 6  # Each takes matplotlib a quarter of a second.
 
@@ -16,12 +18,18 @@ _MOST_PLOTS = 6  # Each takes matplotlib a quarter of a second.
 def findings_html(findings: Findings, warnings: Sequence[str], verdict: Verdict | None) -> str:
     estimates = findings.results
     blocks: list[Block] = [sections.warnings(warnings, verdict)]
-    if len(digest.by_place(estimates)) > 1:
+    survey = Survey(estimates, findings.skipped)
+    if is_crowded(survey):
+        findings = unsummed(survey, findings)
+    elif len(digest.by_place(estimates)) > 1:
         blocks.append(sections.devices(estimates))
     else:
         blocks.append(sections.results(estimates, verdict))
         blocks += sections.fit_figures(digest.headlines(estimates))[:_MOST_PLOTS]
         blocks.append(sections.every_estimate(estimates, verdict, folded=True))
+    for wafer in survey.wafers:
+        blocks.append(survey_sections.brief_section(wafer, _MOST_PLOTS))
+    blocks.append(survey_sections.sizes_section(survey))
     blocks.append(sections.advice(findings.advice))
     blocks.append(sections.not_extracted(findings.skipped, estimates, folded=bool(estimates)))
     return _html(blocks)

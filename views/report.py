@@ -19,7 +19,9 @@ def report_html(title: str, sections: Sequence[Block], subtitle: str = "") -> st
     gallery = Gallery()
     content = render(sections, gallery)
     plots = {version: specification(plot) for version, plot in gallery.plots.items()}
-    scripts = [asset(name) for name in ("plotly.min.js", "plots.js", "report.js") if plots]
+    scripts = [
+        asset(name) for name in ("plotly.min.js", "maps.js", "plots.js", "report.js") if plots
+    ]
     style = asset("style.css")
     allowed = policy(
         scripts=" ".join(map(fingerprint, scripts)) or "'none'", style=fingerprint(style)

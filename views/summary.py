@@ -28,7 +28,7 @@ def results_table(
     """`*` marks what is recommended and `?` what is in doubt. `notes` numbers the warnings."""
     labels = digest.telling_labels(estimates)
     headers = ["", "quantity", "value", "95 % interval", *["card"] * bool(verdict), "method"]
-    table = _table(
+    table = plain_table(
         *(Column(header, no_wrap=True) for header in headers),
         Column("conditions", overflow="fold"),
         *[Column("notes", overflow="fold")] * bool(notes),
@@ -45,7 +45,7 @@ def results_table(
     return table
 
 
-def _table(*columns: Column) -> Table:
+def plain_table(*columns: Column) -> Table:
     return Table(*columns, box=None, pad_edge=False, padding=(0, 1, 0, 0))
 
 
@@ -93,8 +93,6 @@ def summary(
         yield results_table(own, verdict, notes)
     if estimates:
         yield Text("* recommended   ? in doubt", "dim")
-    if not findings.results:
-        yield heading("No results")
     yield from _section("Notes", [(str(number), text) for text, number in notes.items()])
     if "advice" in extras:
         yield from _section("Advice", [("-", text) for text in findings.advice])
@@ -117,6 +115,9 @@ def ending(
         yield results_table(main, verdict)
     if estimates and (empty := digest.fruitless(findings)):
         yield Text(f"No result for {'; '.join(map(digest.place_name, empty))}.", "yellow")
+
+
+def harm_done(verdict: Verdict | None) -> Iterator[RenderableType]:
     yield from _section("Harm", [("-", text) for text in harm(verdict)], "red")
 
 
@@ -126,7 +127,7 @@ def harm(verdict: Verdict | None) -> list[str]:
 
 def _across(estimates: Sequence[Estimate]) -> Iterator[RenderableType]:
     headers, rows = digest.across(estimates)
-    table = _table(*(Column(header, overflow="fold") for header in headers))
+    table = plain_table(*(Column(header, overflow="fold") for header in headers))
     for row in rows:
         table.add_row(*map(Text, row))
     yield heading("Devices side by side")
@@ -205,8 +206,13 @@ def _section(
     title: str, rows: Sequence[tuple[str, str]], style: str = ""
 ) -> Iterator[RenderableType]:
     if rows:
-        grid = Table.grid(Column(no_wrap=True), Column(overflow="fold"), padding=(0, 2))
-        for row in rows:
-            grid.add_row(*(Text(words.printable(cell)) for cell in row), style=style)
         yield heading(title)
-        yield Padding(grid, (0, 0, 0, 2), expand=False)
+        yield listing(rows, style)
+
+
+def listing(rows: Sequence[Sequence[str]], style: str = "") -> RenderableType:
+    """Names, each with its text."""
+    grid = Table.grid(Column(no_wrap=True), Column(overflow="fold"), padding=(0, 2))
+    for row in rows:
+        grid.add_row(*(Text(words.printable(cell)) for cell in row), style=style)
+    return Padding(grid, (0, 0, 0, 2), expand=False)

@@ -13,10 +13,15 @@ _SYMBOLS = {
     "rth": "Rth",
     "rcx": "RCx",
     "re": "RE",
+    "re_apparent": "apparent RE",
     "rbx": "RBx",
+    "rbx_apparent": "apparent RBx",
     "cbc": "CBC",
     "ft_peak": "peak fT",
     "fmax_peak": "peak fmax",
+    "rsbi0": "rSBi0",
+    "nc": "NC",
+    "wc": "wC",
 }
 _FIXED = {"Hz": (1e9, "GHz"), "V": (1.0, "V")}
 _PLAIN = (1e-3, 1e7)  # Outside, a value has an exponent.

@@ -15,7 +15,9 @@ from hbtlab.commands._options import Json, Paths, make_printer, reading, with_op
 @with_options(reading)
 def export(
     paths: Paths,
-    to: Annotated[str, Option(metavar="FORMAT", help="mdm, touchstone or csv.")],
+    to: Annotated[
+        str, Option(metavar="FORMAT", help="mdm, touchstone, csv, or table for the results.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder. No file is overwritten.")],
     deembedded: Annotated[
         bool, Option("--deembedded", help="Remove the pads from the transistor's S-parameters.")
@@ -23,7 +25,7 @@ def export(
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Write runs or measured files as IC-CAP MDM, Touchstone or CSV."""
+    """Write runs or measured files as IC-CAP MDM, Touchstone or CSV, or their results."""
     done = hbtlab.export(*paths, to=to, out=out, deembedded=deembedded, **options)
     if json:
         print(json_text.dumps({"files": list(map(str, done.files)), "warnings": done.warnings}))

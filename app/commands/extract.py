@@ -23,13 +23,14 @@ from hbtlab.commands._options import (
 def extract(
     paths: Paths,
     table: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every estimate to a new .csv or .xlsx.")
+        Path | None, Option(metavar="FILE", help="Write all results to a new .csv or .xlsx.")
     ] = None,
     json: Json = False,
     **options: Any,
 ) -> None:
     """Extract from runs, measured files, or folders of them."""
     from hbtlab.data.spreadsheet import require_writable
+    from hbtlab.result import survey_of
     from hbtlab.tables import write_results
 
     if table:
@@ -37,7 +38,7 @@ def extract(
     result = hbtlab.extract(*paths, **options)
     make_printer(json).result(result)
     if table:
-        write_results(result.results, table)
+        write_results(survey_of(result), table)
 
 
 @app.command()

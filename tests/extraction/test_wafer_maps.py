@@ -34,7 +34,7 @@ def test_the_gradient_is_recovered_and_a_wild_die_moves_nothing():
         assert one.spread == pytest.approx(before.spread, rel=0.15)
         assert one.trend.bowl is None
         for term, slope in zip((one.trend.per_column, one.trend.per_row), slopes, strict=True):
-            assert term.significant
+            assert term.error < abs(term.value)
             assert term.value == pytest.approx(value * slope, abs=np.ptp(term.interval))
 
 
@@ -104,9 +104,8 @@ def test_ft_goes_with_the_base_and_only_by_its_gradient_with_the_collector():
     found = monitors(disc(5), scatter=0.004)
     pairs = {c.other.quantity: c for c in correlations(monitors_among(wafer_maps(found)))}
     assert pairs["rsbi0"].local.value == pytest.approx(0.885, abs=0.12)
-    assert pairs["rsbi0"].local.significant
-    assert pairs["nc"].overall.significant
-    assert not pairs["nc"].local.significant
+    assert min(pairs["rsbi0"].local.interval[0], pairs["nc"].overall.interval[0]) > 0
+    assert pairs["nc"].local.interval[0] < 0 < pairs["nc"].local.interval[1]
 
 
 @pytest.mark.seeds(sample=3, soak=100)

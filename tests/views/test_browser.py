@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 
 import hbtlab
+from hbtlab.data.record import Drive, Record, Site, Trace
 from hbtlab.data.store import read_run
 from hbtlab.extraction.plot import Axis, Plot, Series
 from hbtlab.pages import LivePage
 from hbtlab.rehearsing import rehearse
+from hbtlab.sequences.events import Measured
 from hbtlab.views.report import write_report
+from support.maps import whole_wafer
 from support.runs import SHORT_FOUR, recipe
 
 sync_api = pytest.importorskip("playwright.sync_api")
@@ -153,3 +156,22 @@ def test_labels_stay_text_and_printing_draws_what_was_never_scrolled_to(tab, tmp
     assert tab.locator(".xtitle").text_content() == f"{NAME} (mA)"
     assert tab.locator(".ytick").first.text_content() == NAME
     assert tab.locator(".legend button").text_content() == NAME
+
+
+def test_a_click_on_a_die_of_the_live_map_leads_to_its_curves(tab):
+    findings = whole_wafer(2.9, [300.15], NAME)
+    ramp = np.linspace(0.6, 0.8, 5)
+    with LivePage(browser=False) as page:
+        for die, swept in (("x-1y2", "base"), ("x0y0", "collector")):
+            terminals = {swept: Trace(Drive.VOLTAGE, ramp, current=1e-3 * ramp)}
+            page.listener(Measured(Record(terminals, site=Site(NAME, die=die)), findings))
+        tab.goto(page.url)
+        expect(tab.locator("h1")).to_contain_text("die x0y0")
+        shown = tab.locator("figure", has_text="Rth0 over the wafer").first
+        expect(shown.locator(".die")).to_have_count(25)
+        expect(shown.locator(".die", has_text="x-2y2: dead: the base is open")).to_contain_text("✕")
+        expect(shown.locator(".die", has_text="x1y-1:")).to_contain_text("★")
+        shown.locator(".die", has_text="x-1y2:").click()
+        expect(tab.get_by_role("heading", level=2, name=f"{NAME}, die x-1y2")).to_be_in_viewport()
+        drawn(tab, "Gummel plot")
+        expect(tab.locator("figure", has_text="Output curves")).to_have_count(0)

@@ -8,12 +8,14 @@ from hbtlab.core import units
 from hbtlab.data.record import Record
 from hbtlab.extraction.drawing import typeset
 from hbtlab.extraction.estimate import Estimate, Findings
+from hbtlab.extraction.survey import Survey
 from hbtlab.sequences.events import Event, Measured, Progress, Warned
 from hbtlab.sequences.verdict import Verdict
-from hbtlab.views import digest, sections, words
+from hbtlab.views import digest, sections, survey_sections, words
 from hbtlab.views.comparison import History
 from hbtlab.views.digest import Place
 from hbtlab.views.document import Block, Bullets, Section, Tile
+from hbtlab.views.survey_digest import is_crowded, unsummed
 
 _MOST_WARNINGS, _MOST_ADVICE, _MOST_ROWS = 5, 30, 30
 
@@ -98,15 +100,25 @@ class Board:
         """For the place of this number."""
         findings, verdict = self._findings, self._verdict
         if number >= len(self.places):
-            return [self._top([])]
+            return [Section("", [*self._tiles([]), *self._warned()])]
         place = self.places[number]
         estimates = digest.at(place, findings.results)
         skipped = [skip for skip in digest.skipped_at(place, findings.skipped) if not skip.unfed]
-        several = (
-            [sections.devices(findings.results, most_rows=_MOST_ROWS)] if self.places[1:] else []
+        survey = Survey(findings.results, findings.skipped)
+        listed = self.places[1:] and not is_crowded(survey)
+        several = [sections.devices(findings.results, most_rows=_MOST_ROWS)] if listed else []
+        hint = "Click on a die for its curves." + " All this is of the dies so far." * (
+            not self.ending
         )
+        wafers = [survey_sections.wafer_section(w, whole=False, hint=hint) for w in survey.wafers]
+        tiles, caveats = self._tiles(estimates), sections.caveats(estimates)
+        top = [Section("", [*tiles, *self._warned(), *caveats])]
+        if wafers:
+            own = Section(digest.place_name(place), [*tiles, *caveats])
+            top = [Section("", self._warned()), *wafers, own]
+        advice = unsummed(survey, findings).advice
         return [
-            self._top(estimates),
+            *top,
             sections.curves(self._records[place][:]),
             sections.fits(estimates),
             sections.methods(estimates),
@@ -114,28 +126,31 @@ class Board:
             sections.results(estimates, verdict),
             sections.every_estimate(estimates, verdict, folded=True),
             sections.not_extracted(skipped, estimates, folded=bool(estimates)),
-            sections.advice(findings.advice[-_MOST_ADVICE:]),
+            sections.advice(advice[-_MOST_ADVICE:]),
             *several,
+            survey_sections.sizes_section(survey),
             sections.rehearsal(verdict),
         ]
 
-    def _top(self, estimates: Sequence[Estimate]) -> Section:
+    def _tiles(self, estimates: Sequence[Estimate]) -> list[Block]:
         best = {e.quantity: e for e in reversed(digest.leaders(estimates))}
         slope = best.get("dvbe_dp")
         so_far = f"so far: dVBE/dP = {words.value(slope)}" if slope and slope.trusted else ""
         rth = Tile("Rth", "–", ["no estimate yet", so_far], "quiet")
         rcx = Tile("RCx", "–", ["no estimate yet"], "quiet")
-        warnings = self._warnings[:]
-        earlier = Bullets(warnings[:-_MOST_WARNINGS], "warning")
-        blocks: list[Block] = [
+        return [
             *([] if self.ending or "rth0" in best or "rth" in best else [rth]),
             *sections.tiles(estimates, self._verdict),
             *([] if self.ending or "rcx" in best else [rcx]),
+        ]
+
+    def _warned(self) -> list[Block]:
+        warnings = self._warnings[:]
+        earlier = Bullets(warnings[:-_MOST_WARNINGS], "warning")
+        return [
             sections.warnings(warnings[-_MOST_WARNINGS:], self._verdict),
             Section("Earlier warnings", [earlier], folded=True),
-            *sections.caveats(estimates),
         ]
-        return Section("", blocks)
 
     def _convergence(self, place: Place) -> Section:
         figures = self._histories[place].figures()

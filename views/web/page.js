@@ -21,6 +21,7 @@ const token = () => ({ "X-Token": encodeURIComponent(location.hash.slice(1)) });
 let last = null; // The latest news.
 let sections = new Map(); // Their HTML, by digest.
 let asking = new AbortController();
+let visited = null; // The die that was clicked on, until its curves have come.
 let complaint = { text: "", until: 0 };
 
 // Makes `old` like `fresh` with few changes, so that plots, zooms and opened folds stay.
@@ -107,6 +108,10 @@ function show(news) {
   $("chooser").hidden = select.length < 3;
   select.disabled = news.closing;
   showSections(news.sections);
+  if (visited === news.title) {
+    visited = null;
+    $("sections").querySelector(`[data-key="${CSS.escape(news.title)}"]`)?.scrollIntoView();
+  }
   Plots.add(news.plots);
   Plots.refresh();
 }
@@ -152,6 +157,18 @@ $("really").onclick = () => {
 $("contents").onclick = ({ target }) =>
   [...$("sections").children].find((section) => section.dataset.key === target.textContent)?.scrollIntoView();
 $("place").onchange = onhashchange = () => asking.abort();
+addEventListener("visit", ({ detail }) => {
+  const option = [...$("place").options].find((one) => one.textContent === detail);
+  if (last.closing) {
+    complaint = { text: "hbtlab no longer serves this page. `hbtlab watch` shows each die's curves.", until: Infinity };
+    showStatus(last);
+    $("notice").scrollIntoView({ block: "center" });
+  } else if (option) {
+    option.selected = true;
+    visited = detail;
+    asking.abort();
+  }
+});
 $("note").onkeydown = (event) => {
   if (event.key === "Enter" && event.repeat) event.preventDefault(); // A key that is held down.
 };

@@ -21,6 +21,7 @@ const Plots = (() => {
       unused: { mode: "markers", marker: { ...dot, symbol: "circle-open" }, opacity: 0.65 },
       curve: { mode: x.length > 40 ? "lines" : "lines+markers", line, marker: { ...dot, size: 3 } },
       model: { mode: "lines", line: { ...line, width: 1.3, dash: "5px,3px" } },
+      area: { mode: "lines", line: { ...line, width: 1 }, fill: "tozeroy", fillcolor: `${colour}66` },
     }[style];
   }
 
@@ -146,15 +147,17 @@ const Plots = (() => {
       }
     }
     const [canvas, key] = element.children;
+    const room = size ?? { width: canvas.clientWidth, height: canvas.clientHeight };
+    element.dataset.drawn = size ? "" : wanted(element);
+    if (spec.map) return Maps.draw(canvas, key, spec.map, room);
     const { data, layout } = figure(spec, element.hiddenLabels);
-    Object.assign(layout, size ?? { width: canvas.clientWidth, height: canvas.clientHeight });
+    Object.assign(layout, room);
     Plotly.react(canvas, data, layout, {
       displaylogo: false, showTips: false,
       modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
       toImageButtonOptions: { filename: spec.title.replace(/\W+/g, "-"), scale: 3 },
     });
     key.replaceChildren(...legend(element, spec));
-    element.dataset.drawn = size ? "" : wanted(element);
   }
 
   const all = () => [...document.querySelectorAll(".plot")];

@@ -9,6 +9,7 @@ import numpy as np
 
 from hbtlab.core.arrays import Floats
 from hbtlab.extraction.drawing import Scale, Stroke, prepare
+from hbtlab.extraction.map_drawing import RAMP, SIGNS, Grid
 from hbtlab.extraction.plot import Plot
 from hbtlab.views.document import Figure
 from hbtlab.views.markup import Html, tag
@@ -65,11 +66,28 @@ def specification(plot: Plot) -> dict[str, Any]:
             "labels": [[place.real, place.imag, text] for place, text in chart.labels],
             "radius": chart.radius,
         },
+        "map": drawing.grid and _map(drawing.grid, drawing.colour),
+    }
+
+
+def _map(grid: Grid, scale: Scale) -> dict[str, Any]:
+    return {
+        "cells": [
+            [cell.column, cell.row, *colours, SIGNS.get(cell.mark, ""), cell.text, cell.link]
+            for cell, colours in zip(grid.cells, grid.colours, strict=True)
+        ],
+        "steps": grid.steps,
+        "outline": grid.outline,
+        "legend": grid.legend,
+        "ramp": RAMP,
+        "title": scale.title,
+        "ends": scale.span and [f"{end:.4g}" for end in scale.span],
     }
 
 
 def _version(plot: Plot) -> str:
     parts: list[str | bytes] = [repr((plot.title, plot.x, plot.y, plot.window, plot.chart))]
+    parts.append(repr((plot.cells, plot.colour)))
     for series in (*plot.series, *plot.residuals):
         parts += [series.label, series.style]
         parts += [np.asarray(a).tobytes() for a in (series.x, series.y, *(series.interval or ()))]

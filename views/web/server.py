@@ -19,7 +19,7 @@ from hbtlab.views.web.feed import Feed
 from hbtlab.views.web.plots import as_json
 from hbtlab.views.words import printable
 
-_SCRIPTS = ("plotly.min.js", "plots.js", "page.js")
+_SCRIPTS = ("plotly.min.js", "maps.js", "plots.js", "page.js")
 # With any port, since a tunnel may change it. Another name means that a foreign site is asking.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
 _LONGEST_BODY = 16_000  # Bytes

@@ -1,0 +1,63 @@
+"""Which dies are shown one by one, where a wafer's statistics stand for the others."""
+
+import re
+from collections.abc import Sequence
+
+from hbtlab.extraction.estimate import Findings, Skipped
+from hbtlab.extraction.survey import Survey, Wafer
+from hbtlab.extraction.wafer_maps import DEAD
+from hbtlab.views import digest
+from hbtlab.views.survey_words import (
+    main,
+)
+
+_FEW_DIES = 12  # More are summed up, not listed.
+_MOST_IN_FULL = 3
+
+
+def is_crowded(survey: Survey) -> bool:
+    """Whether the statistics must stand for the single dies."""
+    return sum(len(wafer.dies) for wafer in survey.wafers) > _FEW_DIES
+
+
+def unsummed(survey: Survey, findings: Findings) -> Findings:
+    """What is still shown one by one: dies that were measured in full, and what is on no map."""
+    if not is_crowded(survey):
+        return findings
+    summed = set()
+    for wafer in survey.wafers:
+        full = {die for one in wafer.unmapped for die in one.estimates}
+        dies = set(wafer.dies) - (full if len(full) <= _MOST_IN_FULL else set())
+        summed |= {_where(wafer, die) for die in dies}
+    results = [e for e in findings.results if digest.place_of(e.conditions)[1:] not in summed]
+    # The maps say why a die lacks what others have. A method that gave nothing is told once.
+    told = {DEAD, *(one.method for wafer in survey.wafers for one in wafer.maps)}
+    skipped = []
+    for skip in findings.skipped:
+        if digest.place_of(skip.conditions)[1:] not in summed:
+            skipped.append(skip)
+        elif skip.method not in told:
+            told.add(skip.method)
+            skipped.append(Skipped(skip.method, f"on {skip.conditions['die']}, {skip.reason}"))
+    return Findings(results, skipped, _gist(findings.advice))
+
+
+def notable(survey: Survey, places: Sequence[digest.Place]) -> list[digest.Place]:
+    """Those of the typical dies, then those of the outliers."""
+    dies = [(wafer, wafer.name_of(wafer.proposal.die)) for wafer in survey.wafers]
+    dies += [(w, die) for w in survey.wafers for one in main(w.maps) for die in one.outliers]
+    known = digest.grouped(places, lambda place: place[1:])
+    return [place for wafer, die in dies for place in known.get(_where(wafer, die), [])]
+
+
+def _where(wafer: Wafer, die: str) -> digest.Place:
+    """A place without its device."""
+    return digest.place_of({**wafer.conditions, "die": die})[1:]
+
+
+def _gist(advice: Sequence[str]) -> list[str]:
+    """Dies give the same advice with other numbers in it."""
+    alike = digest.grouped(advice, lambda text: re.sub(r"[-+]?[\d.]+", "", text))
+    return [
+        first + f" ({len(others)} more like it)" * bool(others) for first, *others in alike.values()
+    ]

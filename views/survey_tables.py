@@ -1,0 +1,142 @@
+"""A survey's tables, the same in every view."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from hbtlab.extraction.drawing import typeset
+from hbtlab.extraction.scaling_laws import has_law
+from hbtlab.extraction.survey import Comparison, Wafer
+from hbtlab.extraction.wafer_maps import WaferMap
+from hbtlab.views import words
+from hbtlab.views.document import Table
+from hbtlab.views.survey_words import (
+    amount,
+    at_room_temperature,
+    coefficient,
+    kind_name,
+    main,
+    parameters,
+    size,
+    slope,
+    typical,
+    wafer_name,
+)
+
+_MOST_NAMED, _MOST_KINDS = 12, 40
+
+
+@dataclass(frozen=True)
+class Tables:
+    """`set` sets the units in a text that holds nothing of the user's."""
+
+    set: Callable[[str], str] = typeset
+
+    def statistics(self, wafer: Wafer, maps: Sequence[WaferMap]) -> Table:
+        columns = {
+            "quantity": [words.symbol(one.quantity) for one in maps],
+            "conditions": [self._conditions(one, wafer.maps) for one in maps],
+            "dies": [f"{len(one.estimates)}/{len(one.dies)}" for one in maps],
+            "median": [self.set(words.value(typical(m))) if m.estimates else "" for m in maps],
+            "spread": ["" if m.spread is None else self.set(amount(m, m.spread)) for m in maps],
+        }
+        for name in ("per_column", "per_row", "bowl"):
+            columns[name.replace("_", " ")] = [self.set(slope(m, m.gradient[name])) for m in maps]
+        return _table(columns)
+
+    def exceptions(self, wafer: Wafer, maps: Sequence[WaferMap]) -> Table:
+        """The dies that the statistics leave out or do not describe."""
+        wild: dict[str, dict[str, str]] = {}
+        lacking: dict[str, dict[str, str]] = {}
+        for one in maps:
+            name = " of ".join(
+                filter(None, [words.symbol(one.quantity), kind_name(one, wafer.maps)])
+            )
+            for die, off in one.outliers.items():
+                text = f"{name} {self.set(amount(one, off, signed=True))}"
+                wild.setdefault(die, {}).setdefault(name, text)
+            for die in one.untrusted if one.estimates else ():
+                lacking.setdefault(die, {})[name] = name
+        dead: dict[str, dict[str, str]] = {}
+        for skip in wafer.dead:
+            structure = str(skip.conditions.get("structure", ""))
+            text = ": ".join(filter(None, [structure, skip.reason.rstrip(".")]))
+            dead.setdefault(str(skip.conditions["die"]), {}).setdefault(skip.reason, text)
+        found = {"outliers": wild, "no trusted value": lacking, "dead": dead}
+        rows = [
+            (name, _some(f"{die} ({_some(own.values(), 3, ', ')})" for die, own in dies.items()))
+            for name, dies in found.items()
+            if dies
+        ]
+        if not any(one.places for one in wafer.maps):
+            rows.append(("no map", "The dies' names give no column and row, as x3y-2 does."))
+        return Table((), rows)
+
+    def correlations(self, wafer: Wafer) -> Table:
+        found = wafer.correlations
+        return _table(
+            {
+                "peak fT of": [self._conditions(c.ft, wafer.maps) for c in found],
+                "with": [words.symbol(c.other.quantity) for c in found],
+                "rank correlation": [coefficient(c.overall) for c in found],
+                "without the gradients": [coefficient(c.local) for c in found],
+            }
+        )
+
+    def by_size(self, comparisons: Sequence[Comparison]) -> Table:
+        """A row for each kind of transistor, at one temperature."""
+        chosen = [c for c in at_room_temperature(comparisons) if c.sized and has_law(c.quantity)]
+        entries = [one for comparison in chosen for one in comparison.entries]
+        several = len({wafer_name(comparison) for comparison in chosen}) > 1
+        cells: dict[tuple[str, str], dict[str, str]] = {}
+        heats = {self.set(words.heat(typical(comparison))) for comparison in chosen} - {""}
+        for comparison in chosen:
+            state = typical(comparison)
+            at = self.set(words.listed(words.heat(state) * (len(heats) > 1), words.bias(state)))
+            header = f"{words.symbol(comparison.quantity)} at {at}".removesuffix(" at ")
+            for one in main(comparison.entries):
+                name = words.listed(wafer_name(comparison) * several, kind_name(one, entries))
+                row = cells.setdefault(
+                    (name, self.set(size(one.emitter)) if one.emitter else ""), {}
+                )
+                row[header] = self.set(f"{words.value(typical(one))} {words.share(typical(one))}")
+        kinds = list(cells)
+        if len(kinds) > _MOST_KINDS:
+            kinds[_MOST_KINDS:] = [(f"and {len(kinds) - _MOST_KINDS} more", "")]
+        columns = {
+            "transistor": [kind[0] for kind in kinds],
+            "emitter": [kind[1] for kind in kinds],
+            "chuck": ["".join(heats) * (len(heats) == 1)] * len(kinds),
+        }
+        for header in dict.fromkeys(header for row in cells.values() for header in row):
+            columns[header] = [cells.get(kind, {}).get(header, "") for kind in kinds]
+        return _table(columns)
+
+    def laws(self, comparisons: Sequence[Comparison]) -> Table:
+        """Quantities that have no law for one reason share a row."""
+        rows, lacking = [], dict[str, dict[str, None]]()
+        several = len({wafer_name(comparison) for comparison in comparisons}) > 1
+        for c in comparisons:
+            if c.law:
+                state = words.listed(
+                    wafer_name(c) * several, self.set(words.conditions(typical(c)))
+                )
+                fitted = f"{c.law.formula}, with {self.set(parameters(c.law))}."
+                name = f"{words.symbol(c.quantity)} at {state}".removesuffix(" at ")
+                rows.append((name, " ".join([fitted, *c.notes])))
+            elif c.notes and c.sized:
+                lacking.setdefault(c.notes[0], {})[words.symbol(c.quantity)] = None
+        return Table((), rows + [(words.listed(*names), why) for why, names in lacking.items()])
+
+    def _conditions(self, one: WaferMap, among: Sequence[WaferMap]) -> str:
+        return words.listed(kind_name(one, among), self.set(words.conditions(typical(one), ())))
+
+
+def _table(columns: dict[str, list[str]]) -> Table:
+    filled = {header: cells for header, cells in columns.items() if any(cells)}
+    return Table(list(filled), list(zip(*filled.values(), strict=True)))
+
+
+def _some(texts: Iterable[str], most: int = _MOST_NAMED, between: str = "; ") -> str:
+    every = list(texts)
+    more = [f"{len(every) - most} more"] * (len(every) > most)
+    return words.printable(between.join([*every[:most], *more]))
