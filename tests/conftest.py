@@ -20,3 +20,10 @@ def pytest_generate_tests(metafunc):
     if marker := metafunc.definition.get_closest_marker("seeds"):
         count = marker.kwargs["soak" if metafunc.config.getoption("soak") else "sample"]
         metafunc.parametrize("seed", range(count))
+
+
+def pytest_collection_modifyitems(config, items):
+    """`@pytest.mark.soak` keeps a long test out of the sample, where a shorter one is its like."""
+    if not config.getoption("soak"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("soak")])
+        items[:] = [item for item in items if not item.get_closest_marker("soak")]

@@ -21,7 +21,7 @@ def holds(estimate, value):
     return estimate.interval[0] <= value <= estimate.interval[1]
 
 
-@pytest.mark.seeds(sample=2, soak=10)
+@pytest.mark.seeds(sample=1, soak=10)
 @pytest.mark.parametrize("card", PLAIN_CARDS)
 def test_each_plain_card_is_measured_right(tmp_path, card, seed):
     run = dry_run(
@@ -74,7 +74,12 @@ def test_a_card_states_the_current_of_its_peak_ft(card):
 
 
 @pytest.mark.parametrize(
-    ("card", "ipk"), [("sige-hs", "7.5 mA"), ("sige-early", "15 mA"), ("sige-hv", "5.6 mA")]
+    ("card", "ipk"),
+    [
+        ("sige-hs", "7.5 mA"),
+        ("sige-early", "15 mA"),
+        pytest.param("sige-hv", "5.6 mA", marks=pytest.mark.soak),
+    ],
 )
 def test_ipk_may_be_wrong_by_a_factor_of_two(tmp_path, card, ipk):
     asked = recipe(FOUR[:3], ipk=ipk)
@@ -137,6 +142,7 @@ def test_the_verdict_tells_the_time_and_the_stress(demo):
     assert not verdict.harm
 
 
+@pytest.mark.soak
 def test_a_mixed_rack_gives_the_same_estimates(tmp_path, demo):
     run = dry_run(
         tmp_path / "run",
@@ -223,7 +229,9 @@ def test_the_four_sequences_run_on_a_foundry_card(tmp_path):
     ("choices", "ipk", "rcx"),
     [
         ({"device": "npn_hicum", "corner": "slow", "parameters": {"le": 4}}, "6 mA", 4 * 1.2 * 2),
-        ({"device": "npn_vbic", "corner": "fast"}, "6 mA", 7 * 0.85),
+        pytest.param(
+            {"device": "npn_vbic", "corner": "fast"}, "6 mA", 7 * 0.85, marks=pytest.mark.soak
+        ),
     ],
 )
 def test_the_four_sequences_run_on_a_library_with_corners(tmp_path, choices, ipk, rcx):

@@ -29,7 +29,7 @@ def clone(tmp_path):
     return tmp_path / "clone"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.soak)])
 def test_the_demo_runs_from_an_installed_package(tmp_path, clone, source):
     requirement = f"git+{clone.as_uri()}"
     if source == "wheel":
