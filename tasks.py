@@ -1,4 +1,4 @@
-"""Project tasks: `python tasks.py demo|test|soak|bench`. Each sets up `.venv` by itself."""
+"""Project tasks: `python tasks.py demo|test|soak|bench|setup`. Each sets up `.venv` itself."""
 
 import hashlib
 import os
@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 SOURCE = [
     "app",
     "core",
@@ -55,12 +56,18 @@ def install(*, dev):
         venv.create(VENV, with_pip=True)
     call(
         "python",
-        *("-m", "pip", "install", "--quiet", "--disable-pip-version-check"),
+        *PIP,
+        "--no-compile",  # Most of plotly, pandas and scipy is never imported.
         *("--editable", ".[dev]" if dev else "."),
         *("--config-settings", "editable_mode=strict"),
         stdout=sys.stderr,  # Standard output belongs to the task, for `demo --json`.
     )
     stamp.write_text(f"{current} {'dev' if dev else ''}", encoding="ascii")
+
+
+def setup(arguments):
+    """Only set up .venv, with the tools for development."""
+    install(dev=True)
 
 
 def demo(arguments):
@@ -88,14 +95,19 @@ def soak(arguments):
 
 def bench(arguments):
     """Run the benchmarks, or those that are named."""
+    import tomllib  # Not at the top, where an old Python would fail before it is told why.
+
     install(dev=True)
+    if not arguments or "host" in arguments:
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+        call("python", *PIP, *project["optional-dependencies"]["bench"])
     scripts = [p for p in ROOT.glob("benchmarks/*.py") if b"__main__" in p.read_bytes()]
     for name in arguments or sorted(path.stem for path in scripts):
         call("python", f"benchmarks/{name}.py")
 
 
 def main():
-    tasks = {task.__name__: task for task in (demo, test, soak, bench)}
+    tasks = {task.__name__: task for task in (demo, test, soak, bench, setup)}
     if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whatever Python is there
         sys.exit("hbtlab needs Python 3.11 or newer.")
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:
