@@ -22,7 +22,8 @@ from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Listener, Operator
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.logbook import Logbook
-from hbtlab.sequences.planner import Plan, make_plan
+from hbtlab.sequences.plan import Plan
+from hbtlab.sequences.planner import make_plan
 from hbtlab.sequences.recipe import Recipe, load_recipe
 from hbtlab.sequences.runner import Runner
 from hbtlab.sequences.verdict import Truths, Verdict, limit_hits, overheating
@@ -166,6 +167,8 @@ def _run(
 
 
 def _probe(plan: Plan, setup: Setup, listener: Listener | None) -> Gummel:
+    if setup.simulated:
+        setup.simulated.prepare(plan)
     with connected(setup.station, setup.tracer, setup.emulation) as rack:
         return Runner(plan, rack, Logbook(setup.clock, setup.operator, listener)).probe()
 
@@ -210,7 +213,7 @@ def carry_out(
     return Result(
         findings.results,
         findings.skipped,
-        findings.advice + (runner.pursuit.remarks if runner.pursuit else []),
+        findings.advice + runner.remarks,
         book.warnings,
         runner.acquisition.points,
         book.elapsed,

@@ -15,7 +15,7 @@ from hbtlab.data.store import StoredRun, wall_time
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.station import Station, load_station
 from hbtlab.models.netlist import read_netlist
-from hbtlab.sequences.planner import Plan
+from hbtlab.sequences.plan import Plan
 from hbtlab.sequences.recipe import Recipe, load_recipe
 from hbtlab.sim_backends import cards
 from hbtlab.simulation import Simulation, Yaml
@@ -37,6 +37,7 @@ def about(plan: Plan, rack: Rack, sim: Simulation | None) -> dict[str, Any]:
         "accuracy": plan.station.accuracy.as_written(),
         "simulation": sim and {**vars(sim), "card": str(sim.card)},
         "card": sim and _flat_card(sim),
+        "methods": plan.recipe.methods,
         "touchdowns": {},
     }
 

@@ -1,9 +1,10 @@
 """Wires a station file to a simulated station, and plays its operator."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,7 +15,7 @@ from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError, quoted
 from hbtlab.core.physics import T0
 from hbtlab.data.die import Die, die_named
-from hbtlab.data.geometry import Strip
+from hbtlab.data.geometry import Geometry, Strip
 from hbtlab.data.record import Target
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.instruments.catalog import find_driver
@@ -24,8 +25,8 @@ from hbtlab.instruments.roles import Analyzer, Smu
 from hbtlab.instruments.station import Listing, Probing, Station, load_station
 from hbtlab.models.card import read_card
 from hbtlab.sequences.events import Prompt
-from hbtlab.sequences.planner import Plan
-from hbtlab.sequences.recipe import Structure
+from hbtlab.sequences.plan import Plan
+from hbtlab.sequences.structures import Structure
 from hbtlab.sim_backends import cards
 from hbtlab.sim_backends.bench import METER, Bench, Harness, Port
 from hbtlab.sim_backends.engines import EngineName, make_engine
@@ -118,13 +119,9 @@ class SimulatedStation:
         """A fault by name, such as "timeout" or "lost-contact:dc:20"."""
         self.rack.inject(_fault(fault))
 
-    def prepare(self, plan: Plan, placements: Iterable[Placement] = ()) -> None:
-        """Checks the plan's temperatures, and lays its structures out on the wafer.
-
-        `placements` say what sits at which subsite of every die. A prober then finds them by
-        stepping, and an operator by `go_to`.
-        """
-        self.warnings += self.wafer.lay_out(placements)
+    def prepare(self, plan: Plan) -> None:
+        """Checks the plan's temperatures, and lays its structures out on the wafer."""
+        self.warnings += self.wafer.lay_out(_placements(plan))
         self._bury_layer(
             [s for s in plan.structures if s.geometry and not isinstance(s.geometry, Strip)]
         )
@@ -183,7 +180,9 @@ class SimulatedStation:
                     bench.aligned, seconds = False, times.change_probes
                 case Prompt("align", probing=str(probing), target=target) if target:
                     bench.move_to(probing, target)
-                    if prompt.geometry and not self.wafer.placements:
+                    if self.wafer.placements:
+                        self.go_to(prompt.die, prompt.structure, target)
+                    elif prompt.geometry:
                         bench.structure = self.wafer.circuit(None, prompt.geometry)
                     seconds = times.align
                 case Prompt("calibrate"):
@@ -235,6 +234,19 @@ def emulate(
         yield simulated
     finally:
         simulated.close()
+
+
+def _placements(plan: Plan) -> Iterator[Placement]:
+    """What the operator finds by hand gets a subsite that no recipe can name."""
+    structures = {s.name: s for s in (*(s.structure for s in plan.searches), *plan.structures)}
+    shapes = {type(structure.shape) for structure in structures.values()}
+    if not plan.recipe.dies and shapes <= {type(None), Geometry}:
+        return
+    spare = count(-1, -1)
+    for name, structure in structures.items():
+        dummies = {t: next(spare) for t in Target if t not in (Target.DEVICE, Target.AIR)}
+        subsite = next(spare) if structure.subsite is None else structure.subsite
+        yield Placement(name, subsite, structure.shape, dummies | structure.dummies.subsites)
 
 
 def _harness(probing: Probing) -> Harness:

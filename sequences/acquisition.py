@@ -1,29 +1,42 @@
 """Takes one sweep for the runner: holds it to the limits, then stores, evaluates and publishes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.errors import RunError
+from hbtlab.data.geometry import as_notes, shape_notes
 from hbtlab.data.points import PARTIAL
 from hbtlab.data.record import TERMINALS, Record, Target
 from hbtlab.instruments.driver import ExchangeFailed
 from hbtlab.sequences.evaluation import Evaluation
-from hbtlab.sequences.history import POWER, site_of
+from hbtlab.sequences.history import PART, POWER, site_of
 from hbtlab.sequences.junction import PowerBound, power_bound
 from hbtlab.sequences.limits import LimitError, Limits, check_readings, compliances
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.mechanics import Mechanics
 from hbtlab.sequences.outputs import Outputs
-from hbtlab.sequences.planner import ROOM_TEMPERATURE, Plan, Visit
-from hbtlab.sequences.recipe import Structure
+from hbtlab.sequences.plan import ROOM_TEMPERATURE, Plan, Visit
 from hbtlab.sequences.request import Sweep
-from hbtlab.sequences.sweeper import PointSink, Sweeper
+from hbtlab.sequences.structures import Structure
+from hbtlab.sequences.sweeper import AnySweeper, PointSink, make_sweeper
 
+_Test: TypeAlias = Callable[[Record], bool]
 _TRIES = 3  # Of one sweep, where the exchange with an instrument fails.
+
+
+class Overrun(RunError):
+    """A reading has passed a limit."""
+
+    def __init__(self, label: str, error: LimitError) -> None:
+        super().__init__(
+            f"A reading of {label} passed a limit in spite of its compliance: {error}."
+        )
+        self.cause = f"a reading of {label} passed a limit: {error}"
 
 
 @dataclass(frozen=True)
@@ -43,7 +56,7 @@ class Acquisition:
         evaluation: Evaluation,
         book: Logbook,
     ) -> None:
-        self._plan, self._outputs, self._mechanics = plan, outputs, mechanics
+        self.plan, self._outputs, self._mechanics = plan, outputs, mechanics
         self.evaluation, self._book = evaluation, book
         self.points = 0
         self.calibration: Calibration | None = None  # Of the probes that are mounted.
@@ -52,26 +65,35 @@ class Acquisition:
         if visit.target is not Target.DEVICE or not visit.transistor:
             return PowerBound(math.inf, "no junction")
         chuck = self._mechanics.set_point or self._mechanics.reading or ROOM_TEMPERATURE
-        return self.bound_at(visit.structure, chuck)
+        return self.bound_at(visit.structure, chuck, site_of(self.plan, visit).die)
 
-    def bound_at(self, structure: Structure, chuck: float) -> PowerBound:
-        twins = [s for s in self._plan.structures if s is not structure and s.ipk == structure.ipk]
-        return power_bound(structure, chuck, self.evaluation.thermal(), twins)
+    def bound_at(self, structure: Structure, chuck: float, die: str | None = None) -> PowerBound:
+        alike = (structure.ipk, structure.shape)
+        twins = [
+            s for s in self.plan.structures if s is not structure and (s.ipk, s.shape) == alike
+        ]
+        return power_bound(structure, chuck, self.evaluation.thermal(), twins, die)
 
-    def measure(self, visit: Visit, sweep: Sweep) -> Record:
-        """A sweep that the limits do not let start gives an empty record."""
-        return self._take(visit, sweep, keep=True)
+    def measure(self, visit: Visit, sweep: Sweep, passes: _Test = lambda _: True) -> Record:
+        """The record has an npn's signs, and is empty where the limits let no sweep start.
+
+        One that fails `passes` is stored as a check of the contact, which no method sees.
+        """
+        return self._take(visit, sweep, passes)
 
     def glance(self, visit: Visit, sweep: Sweep) -> Record:
         """The same, but its readings go into the journal only."""
-        record = self._take(visit, sweep, keep=False)
+        record = self._take(visit, sweep, None)
         read = {t: [record.source_voltage(t), record.i(t)] for t in record.terminals}
+        if record.cv:
+            read["meter"] = [record.cv.capacitance, record.cv.conductance]
         self._book.note("check", label=sweep.label, readings=read)
         return record
 
-    def _take(self, visit: Visit, sweep: Sweep, *, keep: bool) -> Record:
+    def _take(self, visit: Visit, sweep: Sweep, passes: _Test | None) -> Record:
+        """Without `passes` it is not kept."""
         self._book.heed()
-        self._book.show(f"{sweep.label} on {visit.pads}")
+        self._book.show(f"{sweep.label} on {visit.where}")
         self._mechanics.read_chuck()
         if (allowed := self._admit(visit, sweep)) is None:
             return Record({})
@@ -85,8 +107,8 @@ class Acquisition:
         }
         for tried in range(1, _TRIES + 1):
             sweeper = self._sweeper(visit, sweep, compliance, limits)
-            record, fault = self._attempt(visit, sweeper, notes, keep=keep)
-            if record and keep:
+            record, fault = self._attempt(visit, sweeper, notes, passes)
+            if record and passes:
                 self._evaluate(record)
             if record:
                 _require_within(record, limits)
@@ -98,7 +120,7 @@ class Acquisition:
             if sweeper.done:
                 break
         assert record
-        return record
+        return record.as_npn()
 
     def _admit(self, visit: Visit, sweep: Sweep) -> tuple[Limits, dict[str, float]] | None:
         """The limits in force, and the compliances that keep them."""
@@ -138,28 +160,38 @@ class Acquisition:
 
     def _sweeper(
         self, visit: Visit, sweep: Sweep, compliance: dict[str, float], limits: Limits
-    ) -> Sweeper:
+    ) -> AnySweeper:
         frequency = self.calibration.frequency if self.calibration else None
         if frequency is not None and sweep.spot is not None:
             frequency = frequency[[abs(frequency - sweep.spot).argmin()]]
-        backside, control = self._plan.station.backside, self._book.control
-        return Sweeper(
-            self._outputs, visit.probing, backside, sweep, compliance, limits, control, frequency
+        backside, control = self.plan.station.backside, self._book.control
+        return make_sweeper(
+            self._outputs,
+            visit.probing,
+            backside,
+            sweep,
+            compliance,
+            limits,
+            control,
+            frequency,
+            pnp=visit.structure.pnp,
         )
 
     def _attempt(
-        self, visit: Visit, sweeper: Sweeper, notes: dict[str, object], *, keep: bool
+        self, visit: Visit, sweeper: AnySweeper, notes: dict[str, object], passes: _Test | None
     ) -> tuple[Record | None, ExchangeFailed | None]:
         """However it ends, the points that it took are stored."""
-        store, sweep = self._book.store if keep else None, sweeper.sweep
+        store, sweep = self._book.store if passes else None, sweeper.sweep
 
         def taken() -> Record | None:
             record, partial = sweeper.record, {} if sweeper.done else {PARTIAL: True}
-            return record and self._labelled(visit, record, sweep.label, notes | partial)
+            if record and passes and not passes(record.as_npn()):
+                record = replace(record, reference=True)
+            return record and self.labelled(visit, record, sweep.label, notes | partial)
 
         def stepping(like: Record) -> PointSink | None:
             if store:
-                store.begin_points(self._labelled(visit, like, sweep.label, notes))
+                store.begin_points(self.labelled(visit, like, sweep.label, notes))
             return store.add_point if store else None
 
         fault = None
@@ -179,18 +211,24 @@ class Acquisition:
             raise
         return record, fault
 
-    def _labelled(
+    def labelled(
         self, visit: Visit, record: Record, label: str, notes: dict[str, object]
     ) -> Record:
         calibration = self.calibration if record.s is not None else None
         if calibration and calibration.doubt:
             notes = {**notes, "doubt": calibration.doubt}
+        structure = visit.structure
+        notes = {**record.notes, **notes, **({PART: visit.part} if visit.part else {})}
+        if structure.geometry and visit.target is Target.DEVICE:
+            notes |= as_notes(structure.geometry, structure.scaled_to)
+        elif structure.shape and visit.target is Target.DEVICE:
+            notes |= shape_notes(structure.shape)
         return replace(
             record,
             temperature=self._mechanics.set_point,
             chuck_reading=self._mechanics.reading,
             time=self._book.elapsed,
-            site=site_of(self._plan, visit),
+            site=site_of(self.plan, visit),
             target=visit.target,
             leads=visit.probing.leads,
             label=label,
@@ -201,7 +239,7 @@ class Acquisition:
         )
 
     def keep(self, visit: Visit, record: Record, label: str, notes: dict[str, object]) -> None:
-        self.add(self._labelled(visit, record, label, notes))
+        self.add(self.labelled(visit, record, label, notes))
 
     def add(self, record: Record) -> None:
         record = replace(record, time=self._book.elapsed)
@@ -225,6 +263,4 @@ def _require_within(record: Record, limits: Limits) -> None:
     try:
         check_readings(record, limits)
     except LimitError as error:
-        raise RunError(
-            f"A reading of {record.label} passed a limit in spite of its compliance: {error}."
-        ) from None
+        raise Overrun(record.label, error) from None

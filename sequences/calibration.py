@@ -16,7 +16,7 @@ from hbtlab.sequences.events import Prompt
 from hbtlab.sequences.history import History
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.mechanics import Mechanics
-from hbtlab.sequences.planner import Visit
+from hbtlab.sequences.plan import Visit
 
 # Lifted probes reflect everything and transmit nothing, within 0.2 dB and -30 dB.
 _REFLECTION_ERROR, _TRANSMISSION = 0.023, 0.03
@@ -33,7 +33,11 @@ class Calibrations:
         acquisition: Acquisition,
         history: History,
         book: Logbook,
+        *,
+        unattended: bool,
     ) -> None:
+        """An `unattended` run does not wait for a new calibration after a temperature step."""
+        self._unattended = unattended
         self._rack, self._mechanics, self._acquisition = rack, mechanics, acquisition
         self._history, self._book = history, book
         self._count = sum(e.body["asked"] == "calibrate" for e in history.entries("prompt"))
@@ -52,6 +56,9 @@ class Calibrations:
             self._rack.drivers[str(probing.analyzer)],
             probing.name,
             new_probes=not (acquisition.calibration or unchanged),
+            may_ask=not (
+                acquisition.calibration and self._unattended and visit.subsite is not None
+            ),
         )
         self._verified_at = mechanics.set_point
         air = Record({}, frequency=found.frequency, s=found.air[None])
@@ -63,7 +70,9 @@ class Calibrations:
         now, then = self._acquisition.calibration.frequency, np.asarray(dummy.frequency)
         return now.shape == then.shape and np.allclose(now, then)
 
-    def _verified(self, driver: Driver, probing: str, *, new_probes: bool) -> Calibration:
+    def _verified(
+        self, driver: Driver, probing: str, *, new_probes: bool, may_ask: bool
+    ) -> Calibration:
         """A calibration that still holds is kept, and saves its time."""
         analyzer, power = cast(Analyzer, driver), cast(AnalyzerConnection, driver.settings).power
         with self._book.charging("rf"):
@@ -74,11 +83,12 @@ class Calibrations:
         if not new_probes:
             state, air, fault = driver.retrying(lambda: self._look(analyzer))
         for _ in range(_ATTEMPTS):
-            if fault is None:
+            if fault is None or not may_ask:
                 break
             driver.retrying(lambda: analyzer.set_rf(True))
             text = f"Calibrate the analyzer at the probe tips ({fault}), then lift the probes."
             self._book.ask(Prompt("calibrate", text, probing))
+            self._mechanics.leave_pads(moved=True)
             self._count += 1
             state, air, fault = driver.retrying(lambda: self._look(analyzer))
         doubt = fault and f"The analyzer's calibration did not verify: {fault}."

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from hbtlab.data.die import Die
 from hbtlab.data.geometry import Geometry
 from hbtlab.data.record import Record, Target
 from hbtlab.extraction.estimate import Findings
@@ -43,6 +44,8 @@ class Prompt:
     target: Target | None = None
     temperature: float | None = None
     geometry: Geometry | None = None  # Of the Kelvin structure to align to.
+    structure: str | None = None  # The one to align to, or whose dummy it is.
+    die: Die | None = None
 
 
 Event: TypeAlias = Progress | Measured | Warned

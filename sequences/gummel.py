@@ -10,6 +10,7 @@ from hbtlab.data.record import Record
 from hbtlab.sequences.limits import Limits
 from hbtlab.sequences.request import Sweep, Voltage
 
+GUMMEL = "gummel"  # The label of the sweep
 _STEP = 0.01  # V
 _LOWEST_VBE = 0.3
 _USABLE = 2e-4  # Of ipk. Below it, leakage and noise may rule the base current.
@@ -24,7 +25,7 @@ def gummel_sweep(ceiling: float, limits: Limits) -> Sweep:
     stop = min(limits["vbe"], limits["vce"])
     vbe = np.arange(round(min(_LOWEST_VBE, stop / 2) / _STEP), int(stop / _STEP + 1e-9) + 1) * _STEP
     base, collector = Voltage(vbe, ceiling / 10), Voltage(vbe, ceiling)
-    return Sweep(base=base, collector=collector, seeks_limit=True, label="gummel")
+    return Sweep(base=base, collector=collector, seeks_limit=True, label=GUMMEL)
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,25 @@ here depends on the order or the number of a plan's visits.
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from hbtlab.data.points import PARTIAL
 from hbtlab.data.record import Record, Site, Target
 from hbtlab.data.store import Entry, StoredRun
 from hbtlab.extraction.reference import change
-from hbtlab.sequences.planner import Plan, Visit
+from hbtlab.sequences.gummel import GUMMEL
+from hbtlab.sequences.plan import Plan, Visit
 
 FINISHED = "finished"  # The kind of the journal's entry for a visit that is done.
 TASK = "task"  # In a sweep's notes: the number of its sequence among those of its visit.
 POWER = "power"  # In a sweep's notes: what the limits, tj included, allowed.
+PART = "part"  # In a sweep's notes: that of its visit, if it has one.
 
 
 def site_of(plan: Plan, visit: Visit) -> Site:
-    return Site(plan.recipe.device, visit.structure.name)
+    die = None if visit.die is None else str(visit.die)
+    return replace(plan.recipe.site, structure=visit.structure.name, die=die)
 
 
 class Place(NamedTuple):
@@ -29,16 +32,18 @@ class Place(NamedTuple):
     site: Site
     probing: str | None
     target: Target
+    part: str
 
     @classmethod
     def of(cls, record: Record) -> "Place":
-        return cls(record.temperature, record.site, record.probing, record.target)
+        part = record.notes.get(PART, "")
+        return cls(record.temperature, record.site, record.probing, record.target, part)
 
     @classmethod
     def noted_in(cls, entry: Entry) -> "Place":
         body = entry.body
         site, target = Site(**body["site"]), Target(body["target"])
-        return cls(body["temperature"], site, body["probing"], target)
+        return cls(body["temperature"], site, body["probing"], target, body.get(PART, ""))
 
     def as_notes(self) -> dict[str, Any]:
         return self._asdict() | {"site": self.site.conditions()}
@@ -70,7 +75,9 @@ class History:
         self.run = run = run or StoredRun({}, [], [])
         self._records: dict[Place, list[Record]] = defaultdict(list)
         self._references: dict[Site, list[Record]] = defaultdict(list)
-        for record in run.records:
+        # Without the marks of dead devices, which are stored some time after their visits.
+        self._sweeps = [record.as_npn() for record in run.records if record.size]
+        for record in self._sweeps:
             self._records[Place.of(record)].append(record)
         for records in self._records.values():
             self._references[records[0].site] += _sound_references(records)
@@ -89,7 +96,8 @@ class History:
         return counted + Counter({"before the interruption": last - counted.total()})
 
     def past(self, temperature: float, visit: Visit) -> Past:
-        place = Place(temperature, site_of(self._plan, visit), visit.probing.name, visit.target)
+        site = site_of(self._plan, visit)
+        place = Place(temperature, site, visit.probing.name, visit.target, visit.part)
         past = Past(place, place in self._finished)
         # Dummies and Kelvin structures are evaluated from one touchdown, so they start afresh.
         if visit.target is Target.DEVICE and visit.transistor:
@@ -120,9 +128,9 @@ class History:
     @property
     def last_probing(self) -> str | None:
         """The probes that were in use at the interruption, if they had measured anything."""
-        if not self.run.records:
+        if not self._sweeps:
             return None
-        last = self.run.records[-1]
+        last = self._sweeps[-1]
         asked = [e.body["asked"] for e in self.entries("prompt") if e.time > (last.time or 0.0)]
         return None if "change-probes" in asked else last.probing
 
@@ -130,7 +138,7 @@ class History:
 def _sound_references(records: list[Record]) -> list[Record]:
     """Those that showed no lost contact."""
     sound: list[Record] = []
-    for record in (record for record in records if record.reference and record.good.any()):
+    for record in (r for r in records if r.reference and r.label != GUMMEL and r.good.any()):
         same = sound and sound[-1].touchdown == record.touchdown
         if not (same and (moved := change(sound[-1], record)) and moved.lost):
             sound.append(record)
@@ -142,7 +150,9 @@ def _retrace(past: Past, visit: Visit, records: list[Record]) -> None:
     sound, number = _sound_references(records), 0
     for record in records:
         opened = past.reference is not None and past.reference.touchdown == record.touchdown
-        if record.reference and record not in sound:
+        if record.label == GUMMEL and not opened:
+            past.gummels[record.touchdown] = record
+        elif record.reference and record not in sound:
             past.set_aside()
         elif record.reference:
             if opened:
@@ -153,8 +163,6 @@ def _retrace(past: Past, visit: Visit, records: list[Record]) -> None:
             past.unconfirmed.append(record)
             if _whole(record):
                 past.sweeps.setdefault(number, []).append(record)
-        elif record.label == "gummel":
-            past.gummels[record.touchdown] = record
 
 
 def _by_name(visit: Visit, label: str, first: int) -> int:

@@ -4,7 +4,8 @@ import numpy as np
 
 from hbtlab.core.arrays import Floats
 from hbtlab.sequences.goal import LEAST_STEP
-from hbtlab.sequences.planner import ROOM_TEMPERATURE, Job, Plan, Stage, lay_out
+from hbtlab.sequences.plan import ROOM_TEMPERATURE, Job, Plan, Stage
+from hbtlab.sequences.stages import lay_out
 from hbtlab.sequences.steering import usable_range
 
 _FINEST, _MOST_CANDIDATES = 5.0, 24  # K between the candidates, and their number

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hbtlab.core.physics import T0
 from hbtlab.extraction.estimate import Estimate
-from hbtlab.sequences.recipe import Structure
+from hbtlab.sequences.structures import Structure
 
 # Fast HBTs heat by 40 to 55 K at ipk and 1 V, and ipk may be stated twice too high.
 _CAUTIOUS_RISE = 100.0

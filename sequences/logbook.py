@@ -10,9 +10,11 @@ from typing import Any, Literal
 
 from hbtlab.core.clock import Clock
 from hbtlab.core.errors import InstrumentError, RunError
+from hbtlab.data.record import Site
 from hbtlab.data.store import RunStore, StoredRun
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Event, Listener, Operator, Progress, Prompt, Warned
+from hbtlab.sequences.repeats import Repeats
 
 Account = Literal["chuck", "dc", "rf", "prober", "operator"]
 # These share the next commit: a sweep costs only one, and no disk holds up a power-down.
@@ -40,10 +42,17 @@ class Logbook:
         self._progress = Progress("Connecting", 0.0, None)
         self._after_step: float | None = None  # Planned seconds after the present step.
         self._step_ends = 0.0
+        self._site: Site | None = None  # The device on a wafer that warnings are about
+        self._repeats = Repeats()
 
     @property
     def elapsed(self) -> float:
         return self.clock.now() - self._start
+
+    @property
+    def working(self) -> float:
+        """The seconds that the instruments have measured."""
+        return self.seconds["dc"] + self.seconds["rf"]
 
     def take_up(self, run: StoredRun) -> None:
         """Goes on from the books of an interrupted run."""
@@ -52,6 +61,8 @@ class Logbook:
         for entry in run.journal:
             if entry.kind == "warning" and entry.body["text"] not in self.warnings:
                 self.warnings.append(entry.body["text"])
+            elif entry.kind == "on a die":
+                self._repeats.news(Site(**entry.body["site"]), entry.body["text"])
             elif entry.kind in ("finished", "end"):
                 self.seconds.update(entry.body["seconds"])
 
@@ -93,8 +104,24 @@ class Logbook:
             self.show(activity)
         return self.clock.now() - start if paused else 0.0
 
+    @contextmanager
+    def concerning(self, site: Site) -> Iterator[None]:
+        """Warnings name this device. One like an earlier die's goes into the journal only."""
+        self._site = site
+        try:
+            yield
+        finally:
+            self._site = None
+
+    def sum_up(self) -> None:
+        for text in self._repeats.summaries():
+            self.warn(text)
+
     def warn(self, text: str) -> None:
-        if text not in self.warnings:
+        if self._site:
+            self.note("on a die", site=self._site.conditions(), text=text)
+            text = self._repeats.news(self._site, text) or ""
+        if text and text not in self.warnings:
             self.warnings.append(text)
             self.publish(Warned(text))
             with suppress(RunError):  # It may be the full disk that is being reported.

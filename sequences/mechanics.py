@@ -6,15 +6,18 @@ from typing import TypeVar, cast
 
 from hbtlab.core import units
 from hbtlab.core.errors import RunError
+from hbtlab.data.record import Target
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Chuck, Prober
 from hbtlab.instruments.station import Station
+from hbtlab.instruments.stepper import Stepper
 from hbtlab.sequences.events import Prompt
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.outputs import Outputs
-from hbtlab.sequences.planner import ROOM_TEMPERATURE, Visit, dew_problem
+from hbtlab.sequences.plan import ROOM_TEMPERATURE, Visit
+from hbtlab.sequences.planner import dew_problem
 from hbtlab.sequences.settling import Settler
-from hbtlab.sequences.wiring import kelvin_placement
+from hbtlab.sequences.wiring import placement
 
 T = TypeVar("T")
 _POLL = 5.0  # s
@@ -29,9 +32,10 @@ class Mechanics:
         self.changes = 0  # Of the probes, with the first mounting.
         self.set_point: float | None = None
         self.reading: float | None = None  # The chuck's latest.
-        self.touchdowns: Counter[str] = Counter()  # By pads, since each one wears them.
+        self.touchdowns: Counter[str] = Counter()  # By pads, over all dies.
         self._lifted = False  # Not known at the start.
         self._over: str | None = None  # The pads that the probes were last aligned to.
+        self._on_map = False  # They were pads that the prober had stepped to.
         self._heated = False  # The temperature has changed since then.
         self._inherited = False  # An interrupted run left the station in an unknown state.
 
@@ -58,45 +62,76 @@ class Mechanics:
         if probing == self.mounted:
             return False
         self.lift()
-        wired = self._station.probings[probing].terminals
+        wired = self._station.all_probings[probing].terminals
         wiring = ", ".join(f"{terminal} to {to}" for terminal, to in wired.items())
         self._book.ask(Prompt("change-probes", f"Mount the {probing} probes: {wiring}.", probing))
-        self.mounted, self._over = probing, None
+        self.mounted, self._over, self._on_map = probing, None, False
         self.changes += 1
         return True
 
-    def leave_pads(self) -> None:
-        """The operator has moved the probes, or has to look at them again."""
+    def leave_pads(self, *, moved: bool = False) -> None:
+        """The probes need aligning again. A prober can do so, unless the operator has `moved`."""
         self.lift()
-        self._over = None
+        self._over, self._on_map = None, self._on_map and not moved
 
-    def land(self, visit: Visit, remark: str = "") -> None:
+    def align(self, visit: Visit, remark: str = "") -> None:
+        """Brings the lifted probes over the pads. `remark` says why an earlier touchdown failed."""
         self.lift()
         self._book.heed()
-        realign = self._station.realign if self._heated else "none"
-        if self._over != visit.pads or realign == "ask":
-            text = f"{remark} Align the probes over {visit.pads}, and leave them lifted.".strip()
-            if geometry := visit.structure.geometry:
-                text += f" {kelvin_placement(geometry, visit.probing)}"
+        stepped = self._step(visit)
+        realign = self._station.realign
+        if not (self._heated or (stepped and remark and realign == "prober")):
+            realign = "none"
+        if not (self._on_map if stepped else self._over == visit.where) or realign == "ask":
+            text = f"{remark} Align the probes over {visit.where}, and leave them lifted."
+            if stepped:
+                text += " The prober is there, and will step on by itself."
+            own = visit.structure if visit.target is Target.DEVICE else None
             self._book.ask(
-                Prompt("align", text, visit.probing.name, visit.target, geometry=geometry)
+                Prompt(
+                    "align",
+                    f"{text} {placement(own, visit.probing) if own else ''}".strip(),
+                    visit.probing.name,
+                    visit.target,
+                    geometry=own.geometry if own else None,
+                    structure=visit.structure.name,
+                    die=visit.die,
+                )
             )
         elif realign == "prober" and self._prober:
             self._book.show("Re-aligning")
             with self._book.charging("prober"):
                 self._retrying(self._station.prober, self._prober.realign)
-        self._over, self._heated, self._lifted = visit.pads, False, False
+        self._over, self._on_map, self._heated = visit.where, stepped, False
+
+    def _step(self, visit: Visit) -> bool:
+        """Returns whether the prober has found the pads by its map."""
+        stepper, die, subsite = self._prober, visit.die, visit.subsite
+        if not isinstance(stepper, Stepper) or die is None or subsite is None:
+            return False
+        self._book.show(f"Stepping to {visit.where}")
+        with self._book.charging("prober"):
+            stepper.retrying(lambda: stepper.step(die, subsite))
+        return True
+
+    def land(self, visit: Visit) -> None:
+        """After `align`."""
+        if visit.probing.meter:  # It has just read the lifted probes.
+            self._outputs.require_off()
+        self._lifted = False
         if self._prober:
             with self._book.charging("prober"):
                 self._retrying(self._station.prober, self._prober.contact)
         else:
-            self._book.ask(Prompt("land", f"Lower the probes onto {visit.pads}."))
+            self._book.ask(Prompt("land", f"Lower the probes onto {visit.where}."))
         self.touchdowns[visit.pads] += 1
         if self._book.store:
             self._book.store.describe(touchdowns=self.touchdowns)
 
     def reach(self, temperature: float) -> float:
         """Returns once the chuck has settled there, with the seconds that it took."""
+        if temperature == self.set_point:
+            return 0.0
         shown = units.show(temperature, units.TEMPERATURE)
         self.lift()
         self._book.heed()

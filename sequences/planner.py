@@ -1,205 +1,93 @@
 """Turns a recipe into an ordered, timed plan for one station, or says why it cannot be run."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import replace
 
 from hbtlab.core import units
 from hbtlab.core.errors import InputError
-from hbtlab.data.record import Target
 from hbtlab.instruments.roles import Chuck
-from hbtlab.instruments.station import Probing, Station
+from hbtlab.instruments.station import Station
 from hbtlab.sequences.limits import LimitError, require_within, show_limit
-from hbtlab.sequences.recipe import Entry, Recipe, Structure
-from hbtlab.sequences.sequence import Sequence
+from hbtlab.sequences.plan import TYPICAL, Job, Stage, Task, Work
+from hbtlab.sequences.plan import Plan as Plan
+from hbtlab.sequences.plan import Visit as Visit
+from hbtlab.sequences.recipe import Entry, Recipe
+from hbtlab.sequences.stages import lay_out
 from hbtlab.sequences.steering import steered_entry
+from hbtlab.sequences.structures import Structure
+from hbtlab.sequences.subsites import attendance
 from hbtlab.sequences.wiring import wire
 
-ROOM_TEMPERATURE = 298.15
+MAX_TOUCHDOWNS = 50_000
 _LEAST_SCALE = 0.5  # The bias plans are known to work with ipk wrong by a factor of two.
 _LEAST_RISE = 5.0  # K between the chuck and the tj limit
-# Rough seconds, for the time left.
-PER_KELVIN, _CHUCK_TAIL = 10.0, 200.0
-_ALIGN, _CHANGE, _CALIBRATE = 65.0, 900.0, 600.0
-_PER_CYCLE, _PER_S_SWEEP, _GUMMEL = 0.09, 2.0, 8.0
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    sequence: Sequence
-    ipk: float
+def make_plan(
+    recipe: Recipe,
+    station: Station,
+    found: Mapping[str, float] | None = None,
+    done: Iterable[Stage] = (),
+) -> Plan:
+    """Each temperature is visited once, coolest first, so that Rth is known before it is hot.
 
-    @property
-    def seconds(self) -> float:
-        cycles, s_sweeps = self.sequence.effort()
-        return cycles * _PER_CYCLE + s_sweeps * _PER_S_SWEEP
-
-
-@dataclass(frozen=True, eq=False)
-class Visit:
-    """One touchdown."""
-
-    structure: Structure
-    probing: Probing
-    target: Target
-    tasks: tuple[Task, ...] = ()
-    rf: bool = False  # The analyzer is used.
-    leads: bool = False  # On a short: measure the leads.
-    overhead: float = 0.0  # Seconds, besides those of the tasks.
-
-    @property
-    def transistor(self) -> bool:
-        return _on_transistor(self.tasks)
-
-    @property
-    def pads(self) -> str:
-        device = "transistor" if self.transistor else "structure"
-        what = device if self.target is Target.DEVICE else self.target
-        return f"the {self.structure.name} {what}"
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    temperature: float
-    visits: list[Visit]
-    overhead: float
-
-    @property
-    def seconds(self) -> float:
-        tasks = [task for visit in self.visits for task in visit.tasks]
-        return self.overhead + sum(v.overhead for v in self.visits) + sum(t.seconds for t in tasks)
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A task, and where it is done."""
-
-    structure: Structure
-    probing: Probing
-    task: Task
-
-
-Work: TypeAlias = Mapping[float, list[Job]]  # By temperature, in the order of their stages.
-
-
-@dataclass(frozen=True)
-class Plan:
-    """With a goal, `stages` are those of the same recipe without one: they bound the run."""
-
-    recipe: Recipe
-    station: Station
-    stages: list[Stage]
-    warnings: list[str]
-    work: Work
-    steered: Job | None = None  # Its temperatures and repeats follow from the recipe's goal.
-
-    @property
-    def visits(self) -> list[Visit]:
-        return [visit for stage in self.stages for visit in stage.visits]
-
-    @property
-    def structures(self) -> list[Structure]:
-        return list(dict.fromkeys(visit.structure for visit in self.visits))
-
-    @property
-    def seconds(self) -> float:
-        return sum(stage.seconds for stage in self.stages)
-
-
-def make_plan(recipe: Recipe, station: Station) -> Plan:
-    """Each temperature is visited once, coolest first, so that Rth is known before it is hot."""
-    warnings: list[str] = []
+    `found` holds the ipk of the structures with `auto`, from the searches that are `done`.
+    """
+    ways, searches, warnings = wire(recipe, station)
+    sized = {
+        way.structure: way.structure.with_ipk(found[name])
+        for way in ways
+        if found and (name := str(way.structure.name)) in found
+    }
     jobs: list[Job] = []
     work: dict[float, list[Job]] = {}
-    named: dict[tuple[Structure, str], Structure] = {}
-    for entry, (structure, probing) in zip(recipe.entries, wire(recipe, station), strict=True):
-        structure = named.setdefault(
-            (structure, probing.name), replace(structure, name=structure.name or probing.name)
-        )
+    for entry, structure, probing in ways:
+        structure = sized.get(structure, structure)
         task = Task(entry.sequence, _fitting_ipk(recipe, entry, structure, warnings))
-        jobs.append(Job(structure, probing, task))
+        jobs.append(Job(structure, probing, task, TYPICAL * entry.typical))
         for temperature in entry.temperatures:
             _check_temperature(recipe, station, entry, structure, temperature)
             same = next((t for t in work if abs(t - temperature) <= 1), temperature)
             work.setdefault(same, []).append(jobs[-1])
-    work = {temperature: work[temperature] for temperature in sorted(work)}
-    steered = jobs[steered_entry(recipe, station.accuracy)] if recipe.until else None
-    stages = lay_out(work, station)
-    return Plan(recipe, station, stages, list(dict.fromkeys(warnings)), work, steered)
+    _require_manageable(recipe, work)
+    work = {temperature: work[temperature] for temperature in _order(work)}
+    steered = None
+    if recipe.until:
+        sequence = steered_entry(recipe, station.accuracy).sequence
+        steered = next(job for job in jobs if job.task.sequence is sequence)
+    stages = lay_out(work, station, done, recipe.dies)
+    plan = Plan(recipe, station, stages, [], work, steered, [] if found else searches)
+    return replace(plan, warnings=list(dict.fromkeys([*warnings, *attendance(plan)])))
 
 
-def lay_out(work: Work, station: Station, done: Iterable[Stage] = ()) -> list[Stage]:
-    """The stages for this work, after those that are done."""
-    stages = list(done)
-    first = len(stages)
-    for temperature, jobs in work.items():
-        previous = stages[-1].temperature if stages else ROOM_TEMPERATURE
-        moving = abs(temperature - previous) * PER_KELVIN + _CHUCK_TAIL + station.settling.soak
-        earlier = [visit for stage in stages for visit in stage.visits]
-        stages.append(Stage(temperature, _touchdowns(jobs, earlier), moving))
-    return stages[first:]
+def _order(work: Work) -> list[float]:
+    """Before a typical die can be measured, the fullest map must have shown which it is."""
+    rising = sorted(work)
+    if not any(job.part for jobs in work.values() for job in jobs):
+        return rising
+    mapped = max(rising, key=lambda t: sum(not job.part for job in work[t]))
+    return sorted(rising, key=lambda temperature: temperature != mapped)
 
 
-def step_seconds(station: Station) -> tuple[float, float]:
-    """What a chuck step takes besides its ramp: to settle, and to get back on the transistor."""
-    return _CHUCK_TAIL + station.settling.soak, _ALIGN * (station.realign != "none") + _GUMMEL
-
-
-def _touchdowns(jobs: list[Job], earlier: list[Visit]) -> list[Visit]:
-    mounted = earlier[-1].probing.name if earlier else None
-    shorted = {visit.probing.name for visit in earlier if visit.leads}
-    together: dict[tuple[Structure, str], list[Job]] = {}
-    # The probes that are mounted go first. At the start, DC does: it gives Rth.
-    for job in sorted(
-        jobs, key=lambda j: (j.probing.name != mounted, bool(j.probing.analyzer), j.probing.name)
-    ):
-        together.setdefault((job.structure, job.probing.name), []).append(job)
-    visits: list[Visit] = []
-    for (structure, name), own in together.items():
-        probing, tasks = own[0].probing, [job.task for job in own]
-        leads = probing.leads is None and name not in shorted and _on_transistor(tasks)
-        group = _visits(structure, probing, tasks, leads=leads)
-        extra = _CHANGE * (mounted not in (None, name)) + _CALIBRATE * group[-1].rf
-        visits += [replace(group[0], overhead=group[0].overhead + extra), *group[1:]]
-        if leads:
-            shorted.add(name)
-        mounted = name
-    return visits
-
-
-def _on_transistor(tasks: Iterable[Task]) -> bool:
-    return all(task.sequence.wiring().transistor for task in tasks)
-
-
-def _visits(
-    structure: Structure, probing: Probing, tasks: list[Task], *, leads: bool
-) -> list[Visit]:
-    """The dummies, then the device."""
-    wirings = [task.sequence.wiring() for task in tasks]
-    dummies = [t for t in Target if any(t in wiring.dummies for wiring in wirings)]
-    visits = [
-        Visit(
-            structure,
-            probing,
-            target,
-            rf=target in dummies,
-            leads=leads and target is Target.SHORT,
-            overhead=_ALIGN,
+def _require_manageable(recipe: Recipe, work: Work) -> None:
+    pads = sum(
+        len({(job.structure, job.probing.name) for job in jobs if not job.part})
+        for jobs in work.values()
+    )
+    if (touchdowns := pads * len(recipe.dies)) > MAX_TOUCHDOWNS:
+        raise recipe.document.error(
+            ("dies",),
+            f"this makes {touchdowns} touchdowns on devices, and a run may have {MAX_TOUCHDOWNS}. "
+            "Take fewer dies, structures or temperatures.",
         )
-        for target in dict.fromkeys(dummies + [Target.SHORT] * leads)
-    ]
-    ordered = tuple(sorted(tasks, key=lambda task: task.sequence.stress))
-    rf = any(wiring.rf for wiring in wirings)
-    return [
-        *visits,
-        Visit(structure, probing, Target.DEVICE, ordered, rf, overhead=_ALIGN + _GUMMEL),
-    ]
 
 
 def _fitting_ipk(recipe: Recipe, entry: Entry, structure: Structure, warnings: list[str]) -> float:
     """The ipk to plan with. A default plan may shrink to fit the limits; a stated level may not."""
     sequence, ipk = entry.sequence, structure.ipk
     limits = sequence.own_limits(structure.limits)
+    if structure.auto:
+        ipk = min(ipk, limits["ic"])
     if ipk > limits["ic"]:
         raise recipe.document.error(
             structure.stated["ic"],
@@ -211,7 +99,7 @@ def _fitting_ipk(recipe: Recipe, entry: Entry, structure: Structure, warnings: l
         scale = min(
             [1.0, *(limits[name] / most for name, most in wanted.items() if name[0] != "v")]
         )
-        if scale < _LEAST_SCALE:
+        if scale < _LEAST_SCALE and not structure.auto:  # A run under way is not refused.
             scale = 1.0
         for name, most in sequence.envelope(scale * ipk, limits).items():
             require_within(name, most, limits)
@@ -237,10 +125,9 @@ def _check_temperature(
     recipe: Recipe, station: Station, entry: Entry, structure: Structure, temperature: float
 ) -> None:
     def refuse(cause: str) -> InputError:
-        place = (*entry.place, "temperatures") if entry.sequence.temperatures else ("temperatures",)
         shown = units.show(temperature, units.TEMPERATURE)
         return recipe.document.error(
-            (*place, entry.temperatures.index(temperature)), f"{shown} {cause}"
+            (*entry.temperatures_place, entry.temperatures.index(temperature)), f"{shown} {cause}"
         )
 
     if temperature > structure.limits["tj"] - _LEAST_RISE:

@@ -21,9 +21,10 @@ from hbtlab.sequences.goal import LEAST_STEP
 from hbtlab.sequences.history import History
 from hbtlab.sequences.itinerary import Itinerary
 from hbtlab.sequences.logbook import Logbook
-from hbtlab.sequences.planner import PER_KELVIN, Plan, Stage, step_seconds
+from hbtlab.sequences.plan import Plan, Stage
 from hbtlab.sequences.request import Sweep
 from hbtlab.sequences.sequence import Sweeps
+from hbtlab.sequences.stages import PER_KELVIN, step_seconds
 from hbtlab.sequences.steering import Steered
 
 _POWER_SHARE = 0.85  # Of what the limits allow: a curve leaves IC room to rise.

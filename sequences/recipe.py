@@ -1,94 +1,78 @@
-"""The recipe file: the device, its limits, the temperatures and what to measure."""
+"""The recipe file: the device, its limits, the dies, the temperatures and what to measure."""
 
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from itertools import product
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hbtlab.core import units
 from hbtlab.core.document import Document, Place
-from hbtlab.core.errors import quoted, suggest
-from hbtlab.core.schema import (
-    Amps,
-    Folded,
-    Length,
-    Listed,
-    Problem,
-    Section,
-    Temperature,
-    quantity,
-)
-from hbtlab.data.geometry import Geometry, Layout
+from hbtlab.core.errors import InputError, quoted, suggest
+from hbtlab.core.schema import Folded, Listed, Problem, Section, Temperature
+from hbtlab.data.die import Die
+from hbtlab.data.geometry import Diode, Emitter, Geometry, Shape, Tetrode
+from hbtlab.data.record import Site
+from hbtlab.extraction.method import all_methods, find_methods
+from hbtlab.sequences.dies import read_dies
 from hbtlab.sequences.goal import Goal
-from hbtlab.sequences.limits import Limits, StatedLimits, with_defaults
 from hbtlab.sequences.sequence import Sequence, known_sequences
+from hbtlab.sequences.structures import (
+    KINDS,
+    DeviceKeys,
+    Entries,
+    Groups,
+    Structure,
+    StructureKeys,
+    read_structures,
+)
 
 MAX_TEMPERATURES = 200
-KelvinsPerWatt = Annotated[float, quantity("K/W")]
-_Lengths = Annotated[tuple[Length, ...], Listed, Field(min_length=1, max_length=10)]
+_EXAMPLES: dict[type[Shape], str] = {
+    Geometry: "kelvin: {spacing: [2 um, 4 um], length: [10 um, 30 um]}",
+    Tetrode: "T4: {tetrode: {width: 1 um, length: 10 um}}",
+    Diode: "D1: {diode: {width: 100 um, length: 100 um}}",
+}
+_Temperatures = Annotated[
+    tuple[Temperature, ...], Listed, Field(min_length=1, max_length=MAX_TEMPERATURES)
+]
+_Label = Annotated[
+    str,
+    BeforeValidator(lambda given: str(given) if isinstance(given, int) else given),
+    Field(min_length=1, max_length=100),
+]
 
 
-class _Device(Section):
-    name: str = "device"
-    ipk: Amps
-    rth: KelvinsPerWatt | None = None
-    limits: StatedLimits = StatedLimits()
-    layout: Layout | None = None
-
-
-class _Structure(Section):
-    """A transistor or, with `spacing` and `length`, a Kelvin structure for each pair of them."""
-
-    probing: Annotated[str, Folded] | None = None
-    ipk: Amps | None = None
-    rth: KelvinsPerWatt | None = None
-    limits: StatedLimits = StatedLimits()
-    layout: Layout | None = None
-    spacing: _Lengths | None = None
-    length: _Lengths | None = None
-    contact_width: Length | None = None
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        if self.spacing or self.length or self.contact_width:
-            for key in ("spacing", "length"):
-                if not getattr(self, key):
-                    raise Problem(key, "a Kelvin structure needs both spacing and length.")
-            for key in ("layout", "ipk", "rth"):
-                if getattr(self, key):
-                    raise Problem(key, "this belongs to a transistor, not to a Kelvin structure.")
-        return self
+class _Typical(Section):
+    measure: Entries
+    temperatures: _Temperatures | None = None
 
 
 class _RecipeFile(Section):
-    device: _Device
-    temperatures: Annotated[tuple[Temperature, ...], Listed] = Field(
-        min_length=1, max_length=MAX_TEMPERATURES
-    )
-    measure: Annotated[tuple[Any, ...], Listed] = Field(min_length=1, max_length=200)
-    structures: dict[str, _Structure] = Field(default_factory=dict)
+    device: DeviceKeys
+    temperatures: _Temperatures
+    measure: Entries | None = None
+    structures: dict[str, StructureKeys] = Field(default_factory=dict, max_length=200)
+    methods: Annotated[tuple[str, ...], Listed] = ()
     until: Goal | None = None
     finish: Annotated[Literal["park", "stay"], Folded] = "park"
+    lot: _Label | None = None
+    wafer: _Label | None = None
+    dies: Any = None
+    dead_in_a_row: Annotated[int, Field(ge=1)] = 5
+    typical: _Typical | None = None
 
-
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """One transistor or Kelvin structure. A device's DC and GSG pads hold two transistors."""
-
-    name: str | None  # None: it takes the name of the probing that reaches it.
-    probing: str | None
-    ipk: float
-    rth: float | None  # At most, at 300 K. It guards tj until the run has measured its own.
-    limits: Limits
-    stated: dict[str, Place]  # Where the recipe gives ipk and each limit.
-    layout: Layout | None = None  # Of a transistor.
-    geometry: Geometry | None = None  # Of a Kelvin structure.
-    # The transistors that a Kelvin structure gives RCx for, by the names in their results.
-    scaled_to: Mapping[str | None, Layout] = field(default_factory=dict)
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (self.measure or any(spec.measure for spec in self.structures.values())):
+            raise Problem("measure", "this key is missing.")
+        if "dies" not in self.model_fields_set:
+            for key in sorted(self.model_fields_set & {"typical", "dead_in_a_row"}):
+                raise Problem(key, "this needs `dies`.")
+        elif self.until:
+            raise Problem("until", "a goal steers one transistor, so it cannot go with `dies`.")
+        return self
 
 
 @dataclass(frozen=True)
@@ -96,100 +80,107 @@ class Entry:
     sequence: Sequence
     temperatures: tuple[float, ...]
     place: Place
+    temperatures_place: Place
+    # It runs on one structure of each group: the first that the station can wire.
+    groups: list[list[Structure]]
+    typical: bool  # It is for the typical die alone.
 
 
 @dataclass(frozen=True)
 class Recipe:
     document: Document
-    device: str
+    site: Site  # Without a structure and a die
     structures: list[Structure]
     entries: list[Entry]
     until: Goal | None
     park: bool  # End with the probes lifted and the chuck heading for room temperature.
+    methods: list[str]  # Those that run on request only
+    dies: tuple[Die, ...]  # In the order of their visits. Empty: one device, wherever it is.
+    dead_in_a_row: int
 
 
 def load_recipe(source: str | Path | Mapping[str, Any] | Document) -> Recipe:
     document = source if isinstance(source, Document) else Document.load(source, kind="recipe")
     file = document.validate(_RecipeFile, document.data)
+    structures = read_structures(document, file.device, file.structures)
+    return Recipe(
+        document,
+        Site(file.device.name, wafer=file.wafer, lot=file.lot),
+        [structure for group in structures.values() for structure in group],
+        list(_entries(document, file, structures)),
+        file.until,
+        file.finish == "park",
+        list(_requested(document, file.methods)),
+        read_dies(document, file.dies) if "dies" in file.model_fields_set else (),
+        file.dead_in_a_row,
+    )
+
+
+def _entries(document: Document, file: _RecipeFile, structures: Groups) -> Iterator[Entry]:
+    lists: list[tuple[Place, tuple[Any, ...] | None, str | None]] = [((), file.measure, None)]
+    lists += [(("structures", key), spec.measure, key) for key, spec in file.structures.items()]
+    lists += [(("typical",), file.typical.measure if file.typical else None, None)]
     _require_distinct(document, file.temperatures, ("temperatures",))
-    structures = _structures(document, file)
-    entries = []
-    for number, item in enumerate(file.measure):
-        sequence, place = _sequence(document, item, ("measure", number))
-        _require_distinct(document, sequence.temperatures or (), (*place, "temperatures"))
-        if sequence.structure is not None and sequence.structure not in file.structures:
-            hint = suggest(sequence.structure, file.structures)
-            raise document.error((*place, "structure"), f"`structures` has no such name. {hint}")
-        entries += [
-            Entry(placed, sequence.temperatures or file.temperatures, place)
-            for placed in _on_its_structures(document, sequence, structures, place)
-        ]
-    every = [structure for group in structures.values() for structure in group]
-    return Recipe(document, file.device.name, every, entries, file.until, file.finish == "park")
-
-
-def _structures(document: Document, file: _RecipeFile) -> dict[str | None, list[Structure]]:
-    """By their keys. A recipe that names no transistor has one without a name."""
-    specs: dict[str | None, _Structure] = dict(file.structures.items())
-    if all(spec.spacing for spec in specs.values()):
-        specs[None] = _Structure()
-    found = {
-        key: _expanded(_structure(file.device, key, spec), spec) for key, spec in specs.items()
-    }
-    names = Counter(structure.name for group in found.values() for structure in group)
-    for key, group in found.items():
-        if twice := [structure.name for structure in group if names[structure.name] > 1]:
-            raise document.error(("structures", key or ""), f"{quoted(twice[0])} is given twice.")
-    widths = [(key, spec.contact_width) for key, spec in specs.items() if spec.spacing]
-    for key, width in widths:
-        if width != widths[0][1]:
-            raise document.error(
-                ("structures", key or "", "contact_width"),
-                "the Kelvin structures are evaluated together, so they need one contact width.",
+    for block, items, owner in lists:
+        typical = file.typical if block == ("typical",) else None
+        for number, item in enumerate(items or ()):
+            sequence, place = _sequence(document, item, (*block, "measure", number))
+            temperatures, stated = next(
+                (temperatures, (*where, "temperatures"))
+                for temperatures, where in (
+                    (sequence.temperatures, place),
+                    (typical and typical.temperatures, block),
+                    (file.temperatures, ()),
+                )
+                if temperatures
             )
-    return found
+            _require_distinct(document, temperatures, stated)
+            key = owner if sequence.structure is None else sequence.structure
+            if owner not in (None, key):
+                raise document.error((*place, "structure"), f"this list is that of {owner}.")
+            if key is not None and key not in file.structures:
+                hint = suggest(key, file.structures)
+                raise document.error(
+                    (*place, "structure"), f"`structures` has no such name. {hint}"
+                )
+            fitting = _fitting(document, sequence, structures, key, place)
+            # Without dies, an entry goes to one transistor only.
+            either = [s for s in fitting if s.kind is Emitter and file.dies is None]
+            groups = [[s] for s in fitting if s not in either] + [either] * bool(either)
+            yield Entry(sequence, temperatures, place, stated, groups, bool(typical))
 
 
-def _expanded(structure: Structure, spec: _Structure) -> list[Structure]:
-    """A Kelvin structure is named after its key and, if that has several, its micrometres."""
-    if not (spec.spacing and spec.length):
-        return [structure]
-    sizes = list(product(spec.spacing, spec.length))
-    return [
-        replace(
-            structure,
-            name=f"{structure.name}" + f" {1e6 * spacing:g}x{1e6 * length:g}" * (len(sizes) > 1),
-            layout=None,
-            geometry=Geometry.model_construct(
-                spacing=spacing, length=length, contact_width=spec.contact_width
-            ),
-        )
-        for spacing, length in sizes
-    ]
+def _fitting(
+    document: Document, sequence: Sequence, structures: Groups, key: str | None, place: Place
+) -> list[Structure]:
+    """The structures of a kind that it runs on. The nameless transistor is the last resort."""
+    wiring = sequence.wiring()
+    kinds = wiring.shapes
+    offered = [s for name, group in structures.items() if key in (None, name) for s in group]
+    if fitting := [structure for structure in offered if wiring.runs_on(structure.shape)]:
+        return [structure for structure in fitting if structure.name is not None] or fitting
+    if key is not None:
+        wanted = " or a ".join(KINDS[kind] for kind in kinds)
+        cause = f"this is a {KINDS[offered[0].kind]}, and {sequence.name} needs a {wanted}."
+        raise document.error((*place, "structure"), cause)
+    raise document.error(
+        place,
+        f"{sequence.name} needs {KINDS[kinds[0]]}s. Add them under `structures`, like "
+        f"{_EXAMPLES[kinds[0]]}.",
+    )
 
 
-def _on_its_structures(
-    document: Document,
-    sequence: Sequence,
-    structures: dict[str | None, list[Structure]],
-    place: Place,
-) -> list[Sequence]:
-    """A sequence for Kelvin structures runs on each one, or on each of the key that it names."""
-    keys = [sequence.structure] if sequence.structure is not None else list(structures)
-    named = [structure for key in keys for structure in structures[key]]
-    kelvin = [structure.name for structure in named if structure.geometry]
-    if sequence.wiring().transistor:
-        if len(kelvin) == len(named):
-            cause = f"this is a Kelvin structure, and {sequence.name} needs a transistor."
-            raise document.error((*place, "structure"), cause)
-        return [sequence]
-    if not kelvin:
-        raise document.error(
-            place,
-            f"{sequence.name} needs Kelvin structures. Add them under `structures`, like "
-            "kelvin: {spacing: [2 um, 4 um], length: [10 um, 30 um]}.",
-        )
-    return [sequence.model_copy(update={"structure": name}) for name in kelvin]
+def _requested(document: Document, names: tuple[str, ...]) -> Iterator[str]:
+    """A name such as `hicum` stands for all methods that begin with it, and a hyphen."""
+    on_request = [method.name for method in all_methods() if method.on_request] if names else []
+    for number, name in enumerate(map(_folded, names)):
+        family = [known for known in on_request if known.startswith(f"{name}-")]
+        try:
+            yield from (method.name for method in find_methods([name]) if method.on_request)
+        except InputError as error:
+            if not family:
+                raise document.error(("methods", number), str(error)) from None
+            yield from family
 
 
 def _require_distinct(document: Document, temperatures: tuple[float, ...], place: Place) -> None:
@@ -197,17 +188,6 @@ def _require_distinct(document: Document, temperatures: tuple[float, ...], place
         if any(abs(temperature - other) <= 1 for other in temperatures[:number]):
             shown = units.show(temperature, units.TEMPERATURE)
             raise document.error((*place, number), f"{shown} is within 1 K of an earlier entry.")
-
-
-def _structure(device: _Device, name: str | None, spec: _Structure) -> Structure:
-    own: Place = ("structures", name or "")
-    stated: dict[str, Place] = {key: ("device", "limits", key) for key in device.limits.stated()}
-    stated |= {key: (*own, "limits", key) for key in spec.limits.stated()}
-    stated["ipk"] = (*own, "ipk") if spec.ipk else ("device", "ipk")
-    ipk = spec.ipk or device.ipk
-    limits = with_defaults(device.limits.stated() | spec.limits.stated(), ipk)
-    rth, layout = spec.rth or device.rth, spec.layout or device.layout
-    return Structure(name, spec.probing, ipk, rth, limits, stated, layout)
 
 
 def _sequence(document: Document, item: Any, place: Place) -> tuple[Sequence, Place]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from hbtlab.core.errors import HbtlabError, RunError
 from hbtlab.data.record import Target
 from hbtlab.data.store import RunStore, StoredRun
 from hbtlab.extraction.live import Extraction
-from hbtlab.extraction.method import Given
+from hbtlab.extraction.method import Given, find_methods
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Chuck
 from hbtlab.sequences import touchdown
 from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.calibration import Calibrations
+from hbtlab.sequences.dies import from_the_middle
 from hbtlab.sequences.evaluation import Evaluation
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.history import History
@@ -22,9 +23,11 @@ from hbtlab.sequences.interrupts import interruptible
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.mechanics import Mechanics
 from hbtlab.sequences.outputs import NotProvenOff, Outputs
-from hbtlab.sequences.planner import Plan
+from hbtlab.sequences.peak_search import PeakSearch
+from hbtlab.sequences.plan import Plan
 from hbtlab.sequences.pursuit import Pursuit
 from hbtlab.sequences.ratings import check_ratings
+from hbtlab.sequences.subsites import unattended
 from hbtlab.sequences.visiting import Visitor
 
 _GENTLE = 0.02  # Of ipk, for a first contact.
@@ -39,44 +42,69 @@ class Runner:
         self._history = history = History(plan, earlier)
         self._outputs = Outputs(rack, plan.station)
         self._mechanics = mechanics = Mechanics(rack, plan.station, self._outputs, book)
-        self.evaluation = Evaluation(Extraction(Given(plan.station.accuracy)), book)
+        methods = [*(method.name for method in find_methods()), *plan.recipe.methods]
+        extraction = Extraction(Given(plan.station.accuracy), methods)
+        self.evaluation = Evaluation(extraction, book)
         self.acquisition = Acquisition(plan, self._outputs, mechanics, self.evaluation, book)
-        self.pursuit = (
-            Pursuit(plan, self.acquisition, history, book, self._dew_point)
-            if plan.steered
-            else None
+        self.remarks: list[str] = []  # What the run has decided, for the advice
+        alone = unattended(plan.station, plan.recipe.dies)
+        calibrations = Calibrations(
+            rack, mechanics, self.acquisition, history, book, unattended=alone
         )
-        calibrations = Calibrations(rack, mechanics, self.acquisition, history, book)
-        self._visitor = Visitor(mechanics, self.acquisition, calibrations, history, book)
+        self._visitor = Visitor(plan, mechanics, self.acquisition, calibrations, history, book)
         for driver in rack.drivers.values():
             driver.on_retry = book.retried
 
     def run(self, open_store: Callable[[], RunStore]) -> None:
         """The store is opened only once the station is safe, and found fit for the plan."""
         with self._safely():
-            pursuit = self.pursuit
-            self.book.open(open_store(), 0.0 if pursuit else self.plan.seconds)
+            self.book.open(open_store(), self.plan.seconds)
             if self._history.resumed:
                 self._mechanics.inherit(self._history.touchdowns)
                 self.acquisition.restore(self._history.run.records)
-            for warning in self.plan.warnings:
-                self.book.warn(warning)
-            for stage in pursuit.stages() if pursuit else self.plan.stages:
-                self._visitor.stage(stage, pursuit.settled_after if pursuit else None)
+            self._warn()
+            if self.plan.searches:
+                search = PeakSearch(self.plan, self._visitor, self._history, self.book)
+                self.plan = self.acquisition.plan = search.plan()
+                self.remarks += search.remarks
+                self._warn()
+            if self.plan.steered:
+                self._pursue()
+            else:
+                self._visitor.follow(self.plan)
+            self.remarks += self._visitor.typical.remarks
+            self.book.sum_up()
+
+    def _warn(self) -> None:
+        for warning in self.plan.warnings:
+            self.book.warn(warning)
+
+    def _pursue(self) -> None:
+        pursuit = Pursuit(self.plan, self.acquisition, self._history, self.book, self._dew_point)
+        self.book.revise(-self.plan.seconds)
+        for stage in pursuit.stages():
+            self._visitor.stage(stage, pursuit.settled_after)
+        self.remarks += pursuit.remarks
 
     def probe(self) -> Gummel:
-        """A gentle first contact with the plan's first transistor, at the chuck's temperature."""
+        """A gentle first contact with the plan's first transistor, at the chuck's temperature.
+
+        On a wafer it is that of the middle die.
+        """
         devices = [visit for visit in self.plan.visits if visit.target is Target.DEVICE]
-        visit = next((visit for visit in devices if visit.transistor), devices[0])
+        if (first := next((visit for visit in devices if visit.transistor), None)) is None:
+            raise RunError(f"No working transistor at {devices[0].pads}: it gets no Gummel sweep.")
+        visit = replace(first, die=next(iter(from_the_middle(self.plan.recipe.dies)), None))
         with self._safely():
             self._visitor.mount(visit)
+            self._mechanics.align(visit)
             self._mechanics.land(visit)
             try:
                 return self._visitor.drive(
                     visit, touchdown.first_contact(visit, _GENTLE * visit.structure.ipk)
                 )
             except touchdown.BadContact as finding:
-                raise RunError(f"No working transistor at {visit.pads}: {finding}.") from None
+                raise RunError(f"No working transistor at {visit.where}: {finding}.") from None
 
     @property
     def channels(self) -> dict[str, Any]:
@@ -112,7 +140,7 @@ class Runner:
                 f"Outputs were on at connect, and were ramped down: {', '.join(map(str, live))}."
             )
         self._outputs.require_off()
-        check_ratings(self.plan, self._outputs.ratings)
+        check_ratings(self.plan, self._outputs.ratings, self._outputs.meter_ratings)
         for driver in self._rack.drivers.values():
             driver.retrying(driver.pending_errors)  # They are the last user's.
             driver.retrying(driver.prepare)

@@ -16,7 +16,7 @@ from hbtlab.sequences.events import Warned
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.history import POWER, TASK, Past
 from hbtlab.sequences.limits import Limits
-from hbtlab.sequences.planner import Task, Visit
+from hbtlab.sequences.plan import Task, Visit
 from hbtlab.sequences.request import Current, Sweep, Voltage
 from hbtlab.sequences.sequence import Device, Sweeps
 from hbtlab.sequences.touchdown import BadContact, Glance, Steps
@@ -55,7 +55,8 @@ def recheck(visit: Visit, past: Past, then: Record) -> Steps[None]:
         f"The sweeps of {past.unconfirmed[-1].label} just before the interruption are set aside "
         f"and measured again: {cause}."
     )
-    yield _never_read(then, past.unconfirmed[-1].touchdown)
+    closing = _never_read(then, past.unconfirmed[-1].touchdown)
+    yield closing.mirrored() if visit.structure.pnp else closing
     past.set_aside()
 
 

@@ -6,7 +6,7 @@ from hbtlab.core import units
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.sequences.goal import LAW_HOLDS, LEAST_STEP, LEAST_TEMPERATURES, station_limit
 from hbtlab.sequences.library.forced_ib_output import ForcedIbOutput
-from hbtlab.sequences.recipe import Recipe
+from hbtlab.sequences.recipe import Entry, Recipe
 from hbtlab.sequences.sequence import Device, Sweeps
 
 
@@ -24,26 +24,25 @@ def usable_range(temperatures: Iterable[float]) -> tuple[float, float]:
     return max(ordered[0], LAW_HOLDS[0]), min(ordered[-1], LAW_HOLDS[1])
 
 
-def steered_entry(recipe: Recipe, accuracy: Accuracy) -> int:
-    """Its place among the entries."""
+def steered_entry(recipe: Recipe, accuracy: Accuracy) -> Entry:
     assert recipe.until
     error, name = recipe.document.error, ForcedIbOutput.name
-    numbers = [
-        number
-        for number, entry in enumerate(recipe.entries)
+    entries = [
+        entry
+        for entry in recipe.entries
         if type(entry.sequence) is ForcedIbOutput and not entry.sequence.temperatures
     ]
-    if not numbers:
+    if not entries:
         raise error(
             ("until",),
             f"rth0 comes from {name}. Add that to `measure`, without temperatures of its own.",
         )
-    if len(numbers) > 1:
+    if len(entries) > 1:
         raise error(
-            recipe.entries[numbers[1]].place,
+            entries[1].place,
             f"`until` steers only one {name}. Give this one `temperatures` of its own.",
         )
-    low, high = usable_range(recipe.entries[numbers[0]].temperatures)
+    low, high = usable_range(entries[0].temperatures)
     if high - low < (least := LEAST_STEP * (LEAST_TEMPERATURES - 1)) - 1e-6:
         raise error(
             ("temperatures",),
@@ -59,4 +58,4 @@ def steered_entry(recipe: Recipe, accuracy: Accuracy) -> int:
             f"{units.show(accuracy.chuck_gain, '%')}) alone leaves {units.show(limit, '%', 3)} "
             f"over {high - low:.0f} K. Ask for less, or calibrate the chuck.",
         )
-    return numbers[0]
+    return entries[0]

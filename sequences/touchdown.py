@@ -6,19 +6,20 @@ Like sequences, these generators touch no instrument. The runner carries out wha
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from hbtlab.core import units
 from hbtlab.data.dummies import passive_standard
-from hbtlab.data.geometry import as_notes
+from hbtlab.data.geometry import Diode, Tetrode
 from hbtlab.data.record import Record, Status, Target
 from hbtlab.extraction.leads import lead_resistances
 from hbtlab.extraction.reference import change
+from hbtlab.sequences import contacts
 from hbtlab.sequences.events import Warned
 from hbtlab.sequences.gummel import Gummel, NoTransistor, gummel_sweep
-from hbtlab.sequences.planner import Task, Visit
+from hbtlab.sequences.plan import Task, Visit
 from hbtlab.sequences.request import GROUND, OPEN, Current, Sweep, Voltage
 from hbtlab.sequences.sequence import Device, Sweeps
 
@@ -30,9 +31,17 @@ class Glance:
     sweep: Sweep
 
 
+@dataclass(frozen=True)
+class Trial:
+    """A sweep that goes into the fits only if it shows a good contact."""
+
+    sweep: Sweep
+    passes: Callable[[Record], bool]
+
+
 T = TypeVar("T")
-# A sweep or a glance is answered with its record. A task says that it begins. A record is stored.
-Steps: TypeAlias = Generator[Sweep | Glance | Task | Record | Warned, Any, T]
+# The first three are answered with a record. A task says that it begins. A record is stored.
+Steps: TypeAlias = Generator[Sweep | Glance | Trial | Task | Record | Warned, Any, T]
 SweepsOf: TypeAlias = Callable[[Task, Device], Sweeps]  # Those that a task still needs.
 
 _SHORT_CURRENT = 10e-3
@@ -46,15 +55,27 @@ class BadContact(Exception):
     """The probes are not where they should be, or not in contact. It may help to probe again."""
 
 
+def while_lifted(visit: Visit) -> Steps[float | None]:
+    """Over the pads, a meter reads the stray capacitance of its probes."""
+    if not visit.probing.meter:
+        return None
+    check = contacts.stray_capacitance(visit.tasks[0].sequence, visit.structure.limits)
+    return (yield from _glancing(check))
+
+
 def on_pads(
-    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float], sweeps_of: SweepsOf
+    visit: Visit,
+    tasks: deque[Task],
+    junction_power: Callable[[], float],
+    sweeps_of: SweepsOf,
+    stray: float | None,
 ) -> Steps[None]:
     """Finished tasks leave `tasks`, so that another touchdown does only the rest."""
     if visit.target is not Target.DEVICE:
         return _on_dummy(visit)
     if visit.transistor:
         return _on_transistor(visit, tasks, junction_power, sweeps_of)
-    return _on_kelvin_structure(visit, tasks, junction_power, sweeps_of)
+    return _on_test_structure(visit, tasks, sweeps_of, stray)
 
 
 def _on_dummy(visit: Visit) -> Steps[None]:
@@ -83,11 +104,17 @@ def _leads(visit: Visit) -> Steps[None]:
 
 
 def first_contact(visit: Visit, ceiling: float) -> Steps[Gummel]:
-    if not visit.transistor:
-        raise BadContact("it is a Kelvin structure, and gets no Gummel sweep")
-    record = yield gummel_sweep(ceiling, visit.structure.limits)
+    ipk, sweep = visit.structure.ipk, gummel_sweep(ceiling, visit.structure.limits)
+
+    def works(record: Record) -> bool:
+        try:
+            return bool(Gummel.of(record, ipk))
+        except NoTransistor:
+            return False
+
+    record = yield Trial(sweep, works) if visit.die else sweep
     try:
-        return Gummel.of(record, visit.structure.ipk)
+        return Gummel.of(record, ipk)
     except NoTransistor as finding:
         raise BadContact(str(finding)) from None
 
@@ -116,9 +143,8 @@ def _on_transistor(
             yield Warned(f"{name} was left out: it needs a floating backside.")
         else:
             own = task.sequence.own_limits(limits)
-            yield from _perform(
-                task, sweeps_of, Device(task.ipk, own, gummel, junction_power, floats)
-            )
+            device = Device(task.ipk, own, gummel, junction_power, floats, visit.structure.shape)
+            yield from _perform(task, sweeps_of, device)
             after = yield reference
             if moved := change(before, after):
                 if moved.lost:
@@ -130,23 +156,44 @@ def _on_transistor(
         tasks.popleft()
 
 
-def _on_kelvin_structure(
-    visit: Visit, tasks: deque[Task], junction_power: Callable[[], float], sweeps_of: SweepsOf
+def _on_test_structure(
+    visit: Visit, tasks: deque[Task], sweeps_of: SweepsOf, stray: float | None
 ) -> Steps[None]:
-    structure = visit.structure
-    assert structure.geometry
-    notes = as_notes(structure.geometry, structure.scaled_to)
-    no_gummel = Gummel(*np.empty((3, 0)))
-    yield from _all_probes_conduct(visit)
+    """Or on a transistor with a meter. Nothing heats, and there is no Gummel curve."""
+    structure, no_gummel = visit.structure, Gummel(*np.empty((3, 0)))
+    yield from _in_contact(visit, stray)
     while tasks:
         task = tasks[0]
         yield task
         limits = task.sequence.own_limits(structure.limits)
-        yield from _perform(
-            task, sweeps_of, Device(task.ipk, limits, no_gummel, junction_power, False), notes
-        )
-        yield from _all_probes_conduct(visit)
+        device = Device(task.ipk, limits, no_gummel, lambda: np.inf, False, structure.shape)
+        yield from _perform(task, sweeps_of, device, {} if stray is None else {"stray": stray})
+        yield from _in_contact(visit, stray)
         tasks.popleft()
+
+
+def _in_contact(visit: Visit, stray: float | None) -> Steps[None]:
+    structure, limits = visit.structure, visit.structure.limits
+    if visit.probing.meter:
+        check = contacts.meter_sees_junction(visit.tasks[0].sequence, limits, stray)
+    elif structure.kind is Tetrode:
+        check = contacts.tetrode_conducts(limits)
+    elif structure.kind is Diode:
+        check = contacts.diode_conducts(limits)
+    else:
+        return (yield from _all_probes_conduct(visit))
+    if finding := (yield from _glancing(check)):
+        raise BadContact(finding)
+    return None
+
+
+def _glancing(check: Generator[Sweep, Record, T]) -> Steps[T]:
+    try:
+        sweep = next(check)
+        while True:
+            sweep = check.send((yield Glance(sweep)))
+    except StopIteration as end:
+        return cast(T, end.value)
 
 
 def _all_probes_conduct(visit: Visit) -> Steps[None]:
@@ -194,7 +241,7 @@ def _perform(
         sweep = next(sweeps)
         while True:
             label = sweep.label or task.sequence.name
-            noted = {**sweep.notes, **(notes or {})}
+            noted = {**(notes or {}), **sweep.notes}
             records.append((yield replace(sweep, label=label, limits=device.limits, notes=noted)))
             sweep = sweeps.send(records[-1])
     except StopIteration:

@@ -10,7 +10,7 @@ from hbtlab.core import units
 from hbtlab.data.record import Drive, Record, Status
 from hbtlab.data.store import StoredRun
 from hbtlab.extraction.estimate import Estimate
-from hbtlab.sequences.planner import Plan
+from hbtlab.sequences.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def parse(text):
 def test_forms_of_one_recipe(old, new):
     recipe = load_recipe(parse(RECIPE.replace(old, new)))
     (structure,) = recipe.structures
-    assert (recipe.device, structure.ipk) == ("npn 0.13 x 10", 0.015)
+    assert (recipe.site.device, structure.ipk) == ("npn 0.13 x 10", 0.015)
     assert (structure.limits["ic"], structure.limits["vce"]) == (0.04, 1.6)
     assert recipe.entries[0].temperatures == (300.15, 348.15, 398.15)
 

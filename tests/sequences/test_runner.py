@@ -5,7 +5,7 @@ import hbtlab
 from hbtlab.data.record import Status, Target
 from hbtlab.data.store import RunStore
 from hbtlab.sequences.outputs import NotProvenOff
-from hbtlab.sequences.planner import ROOM_TEMPERATURE
+from hbtlab.sequences.plan import ROOM_TEMPERATURE
 from support.runs import SHORT_FOUR, dry_run, mixed_station, recipe, station, when
 
 OUTPUT = recipe(SHORT_FOUR[:1], ["27 C"])

@@ -1,0 +1,58 @@
+"""Chooses the die that a run measures in full. A resumed run keeps the choice."""
+
+from hbtlab.data.die import Die, die_named
+from hbtlab.data.store import read_run
+from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.live import Extraction
+from hbtlab.extraction.process_monitors import MONITORS
+from hbtlab.extraction.typical_die import propose_die
+from hbtlab.sequences.casualties import Casualties
+from hbtlab.sequences.dies import from_the_middle
+from hbtlab.sequences.evaluation import Evaluation
+from hbtlab.sequences.history import History
+from hbtlab.sequences.logbook import Logbook
+from hbtlab.sequences.plan import TYPICAL
+
+
+class TypicalDie:
+    def __init__(
+        self,
+        dies: tuple[Die, ...],
+        evaluation: Evaluation,
+        casualties: Casualties,
+        history: History,
+        book: Logbook,
+    ) -> None:
+        self._dies, self._evaluation = dies, evaluation
+        self._casualties, self._book = casualties, book
+        earlier = history.entries(TYPICAL)
+        self.die = Die.parse(earlier[0].body["die"]) if earlier else None
+        self.remarks: list[str] = [entry.body["text"] for entry in earlier]  # For the advice
+
+    def choose(self) -> Die:
+        """Once the map is measured. A die with any dead structure is out."""
+        if self.die is not None:
+            return self.die
+        self._book.show("Choosing the typical die")
+        dead = {die for site in self._casualties.dead if (die := die_named(site.die))}
+        proposal = propose_die(self._monitors(), dead)
+        self.die = proposal.die or min(from_the_middle(self._dies), key=dead.__contains__)
+        text = f"The first map made {self.die} the typical die, which is measured in full."
+        if proposal.die is None:
+            text = f"The working die nearest to the middle, {self.die}, is measured in full."
+            self._book.warn(" ".join(["The map gives no typical die.", *proposal.reasons, text]))
+        self._book.note(
+            TYPICAL, die=str(self.die), decided=proposal.decided, reasons=proposal.reasons, text=text
+        )
+        self._book.show(text)
+        self.remarks.append(text)
+        return self.die
+
+    def _monitors(self) -> list[Estimate]:
+        """From the stored sweeps, since the live results may lag by the last few dies."""
+        assert self._book.store
+        live = self._evaluation.findings().results
+        extraction = Extraction(methods={e.method for e in live if e.quantity in MONITORS})
+        for record in read_run(self._book.store.file).records:
+            extraction.add(record)
+        return extraction.findings().results
