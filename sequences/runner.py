@@ -27,6 +27,7 @@ from hbtlab.sequences.peak_search import PeakSearch
 from hbtlab.sequences.plan import Plan
 from hbtlab.sequences.pursuit import Pursuit
 from hbtlab.sequences.ratings import check_ratings
+from hbtlab.sequences.structures import KINDS
 from hbtlab.sequences.subsites import unattended
 from hbtlab.sequences.visiting import Visitor
 
@@ -93,7 +94,11 @@ class Runner:
         """
         devices = [visit for visit in self.plan.visits if visit.target is Target.DEVICE]
         if (first := next((visit for visit in devices if visit.transistor), None)) is None:
-            raise RunError(f"No working transistor at {devices[0].pads}: it gets no Gummel sweep.")
+            kind = KINDS[devices[0].structure.kind]
+            raise RunError(
+                f"The recipe puts no transistor on SMUs, and {devices[0].pads} gets no Gummel "
+                f"sweep: it is a {kind}{' on a meter' * bool(devices[0].probing.meter)}."
+            )
         visit = replace(first, die=next(iter(from_the_middle(self.plan.recipe.dies)), None))
         with self._safely():
             self._visitor.mount(visit)

@@ -42,7 +42,11 @@ class TypicalDie:
             text = f"The working die nearest to the middle, {self.die}, is measured in full."
             self._book.warn(" ".join(["The map gives no typical die.", *proposal.reasons, text]))
         self._book.note(
-            TYPICAL, die=str(self.die), decided=proposal.decided, reasons=proposal.reasons, text=text
+            TYPICAL,
+            die=str(self.die),
+            decided=proposal.decided,
+            reasons=proposal.reasons,
+            text=text,
         )
         self._book.show(text)
         self.remarks.append(text)

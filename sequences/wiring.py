@@ -208,4 +208,5 @@ def placement(structure: Structure, probing: Probing) -> str:
 
 
 def _no_probing(name: str, station: Station) -> str:
-    return f"{station.document.name} has no probing {quoted(name)}. {suggest(name, station.all_probings)}"
+    hint = suggest(name, station.all_probings)
+    return f"{station.document.name} has no probing {quoted(name)}. {hint}"
