@@ -103,6 +103,8 @@ def _card(
         said.append(f"One card was fitted to {len(sites)} transistors, as twins of one design.")
     extracted = extract_card(data, borrowed(estimates, data), pins, polished=polish)
     polarity = "pnp" if polarities.pop() else "npn"
+    if polarity == "pnp":
+        said.append("ngspice 39 fails on a HICUM pnp. There, write npn and turn every sign.")
     return Card.of(name, polarity, _shared(records), data, extracted, said)
 
 

@@ -5,7 +5,7 @@ from hbtlab.extraction.hicum.points import Points
 from hbtlab.extraction.hicum.response import from_currents_rf
 from hbtlab.extraction.hicum.step import MODEL_FIT, Work
 
-NEEDS = "hot S-parameters over the collector current, or a value from test structures"
+NEEDS = "hot S-parameters over the collector current"
 
 
 def fit_base(work: Work, names: str = "", **estimates: float) -> Points:

@@ -45,5 +45,5 @@ def overlay(title: str, measured: Points, model: Points, x: str, y: str) -> Plot
         xs, ys = (np.insert(values[rows], breaks, np.nan) for values in (along, found))
         series += [Series(label, along[rows], wanted[rows]), Series(label, xs, ys, "model")]
         off = np.clip(wanted[rows] / found[rows] - 1, -1, 1)
-        residuals.append(Series(label, along[rows], 100 * off))
+        residuals.append(Series(label, along[rows], off))
     return Plot(title, x_axis, y_axis, tuple(series), residuals=tuple(residuals), residual_unit="%")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.extraction.hicum.check import Error, check
+from hbtlab.extraction.hicum.check import LIMITS, Error, check
 from hbtlab.extraction.hicum.flow import Extracted, Outcome
 from hbtlab.extraction.hicum.measurements import Measurements
 from hbtlab.extraction.hicum.parameters import RULES, Parameter
@@ -120,6 +120,12 @@ def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         yield f"No hot S-parameters were found, so the {lacking} are guesses. Use it for DC only."
     elif not points.cold.any():
         yield "No cold S-parameters or C-V readings were found: the capacitances rest on hot ones."
+    for name, found, noise in zip(
+        ("CBE", "CBC", "CCS"), points.capacitance, points.capacitance_noise, strict=True
+    ):
+        # The open's noise is the same at every bias, so it does not average out.
+        if (found > 0).any() and (share := np.median((noise / found)[found > 0])) > LIMITS[name]:
+            yield f"{name} has {100 * share:.0f} % of noise. Average longer, on the open too."
     if (hot := points.take(points.hot)).size:
         if np.ptp(hot.vcb) < 0.1:
             yield "fT was measured at one VCB only, so its change with VCB is a guess."

@@ -7,6 +7,7 @@ import numpy as np
 from hbtlab.core.arrays import Complexes, Floats, Mask
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
+from hbtlab.extraction.fitting import fit_linear
 from hbtlab.extraction.two_port import elements, h21, y_of
 
 _GAINS = (8.0, 3.0)  # |h21| at peak fT: where fT is read, and where delays show.
@@ -73,8 +74,10 @@ def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
         first = susceptance @ omega / (omega @ omega)
         # The loss grows as C³ where C is alone behind its resistance, and as C beside larger ones.
         share = np.abs(first) ** 2.5 / np.mean(np.abs(first) ** 2.5)
-        law = np.linalg.lstsq(np.column_stack([omega, cubic]), mean.imag[:top], rcond=None)[0]
-        loss = np.clip(law[1], -0.2 * abs(law[0]), 0.2 * abs(law[0]))
+        law = fit_linear([omega, cubic], mean.imag[:top])
+        whole, loss = law.coefficients
+        loss /= 1 + (law.errors[1] / loss) ** 2  # One that drowns in noise would only add noise.
+        loss = np.clip(np.nan_to_num(loss), -0.2 * abs(whole), 0.2 * abs(whole))
         susceptance = susceptance - loss * np.nan_to_num(share)[:, None] * cubic
     else:  # The real part tells it, if a resistor alone stands in series.
         loss = np.nan_to_num(branch[:, :top].real / susceptance) ** 2

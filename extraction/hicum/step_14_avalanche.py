@@ -8,7 +8,7 @@ from hbtlab.extraction.hicum.step import Work, step
 from hbtlab.models import dc
 from hbtlab.models.junction import collector_depletion
 
-_VISIBLE = 0.1  # Of IB
+_VISIBLE = (0.015, 0.1)  # The share of IB that must be lost, by how well the rest is met.
 _USUAL_EXPONENT = 8.0
 
 
@@ -20,7 +20,8 @@ def avalanche(work: Work) -> None:
     points = work.pick(usable, (p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7, least=8)
     without = from_currents(values | {"favl": 0.0}, points).ib
     lost = without - points.ib
-    if (seen := lost > np.maximum(_VISIBLE * without, 5 * points.floor[0])).sum() < 2:
+    visible = np.clip(5 * np.median(np.abs(lost / without)), *_VISIBLE)
+    if (seen := lost > np.maximum(visible * without, 5 * points.floor[0])).sum() < 2:
         raise work.missing()
     vbc = inside(values, points)[0][dc.VBC]
     junction = (values[name] for name in ("cjci0", "vdci", "zci", "vptci"))
