@@ -77,7 +77,7 @@ def berkner(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     source=f"{PAWLAK}, eq. 10, with the self-heating taken out",
 )
 def berkner_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same, with the junction's voltage referred to the chuck's temperature."""
+    """RCx from the substrate current at constant VBC, referred to the chuck's temperature."""
     probe = _sweep(records, has_constant_vbc, "berkner")
     inputs = ideality(probe, given) | base_resistance(given) | heating(probe, given, "vg_pnp")
     yield corrected(probe, records, given, inputs)
@@ -110,7 +110,7 @@ def berkner_ib(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     source=f"{PAWLAK}, eq. 10 at constant IB, with the self-heating taken out",
 )
 def berkner_ib_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same, with the junction's voltage referred to the chuck's temperature."""
+    """RCx from the substrate current at constant IB, referred to the chuck's temperature."""
     probe = _without_rbx(records)
     yield corrected(probe, records, given, ideality(probe, given) | heating(probe, given, "vg_pnp"))
 

@@ -71,10 +71,14 @@ def _at_zero_vbc(record: Record) -> Mask:
     takes=lambda record: record.s is not None and bool(_at_zero_vbc(record).any()),
     needs="S-parameters at VBC = 0 (active-s)",
     rf=True,
+    on_request=True,
     source=f"{PAWLAK}, eq. 14",
 )
 def hf_eq14(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same in forward operation, eq. 14, at the bias nearest to peak fT."""
+    """RCx = Re(Z22 - Z21) in forward operation at VBC = 0, at the bias nearest to peak fT.
+
+    Assumes a frequency at which the inner transistor is a short, which analyzers hardly reach.
+    """
     record = records[-1].where(_at_zero_vbc(records[-1]))
     assert record.frequency is not None
     assert record.s is not None

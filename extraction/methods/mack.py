@@ -47,7 +47,7 @@ def mack(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     source=f"{PAWLAK}, eq. 7, with the self-heating taken out",
 )
 def mack_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same, with the junction's voltage referred to the chuck's temperature."""
+    """RCx from VBC at a constant substrate current, referred to the chuck's temperature."""
     probe = _at_one_current(records)
     yield corrected(probe, records, given, heating(probe, given, "vg_pnp") | base_resistance(given))
 

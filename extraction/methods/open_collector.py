@@ -46,6 +46,6 @@ def open_collector(records: Sequence[Record], given: Given) -> Iterator[Estimate
 
 @method("flyback-slope", takes=_has_open_collector, needs=_NEEDS, shown=False, source=_SOURCE)
 def flyback_slope(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same slope, whatever it is made of. It is good enough for forced beta."""
+    """The slope of VCE against IB with the collector open. It is good enough for forced beta."""
     slope = flyback(records, given, "collector").estimate
     yield replace(slope, quantity="re_apparent", trusted=slope.value > 0)

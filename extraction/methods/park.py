@@ -34,6 +34,6 @@ def park(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     source=f"{PAWLAK}, eq. 8, with the self-heating taken out",
 )
 def park_corrected(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
-    """The same, with the junction's voltage referred to the chuck's temperature."""
+    """RCx from the substrate diode's voltage against IC, referred to the chuck's temperature."""
     probe = SubstrateDiode.of(records).coolest_curve()
     yield corrected(probe, records, given, heating(probe, given, "vg_sc"))
