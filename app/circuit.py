@@ -14,13 +14,11 @@ from hbtlab.core import units
 from hbtlab.core.errors import InputError
 from hbtlab.core.physics import Z0
 from hbtlab.extraction.circuit_report import FittedCircuit
-from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.estimate import Estimate, meets
 from hbtlab.models import small_signal_spice
 from hbtlab.models.small_signal import s_parameters
 
 _UNITS = {"temperature": units.TEMPERATURE, "vcb": "V", "vce": "V", "ic": "A"}
-_CLOSE = {"temperature": 1.0, "vcb": 2e-3, "vce": 2e-3}
-_CLOSE_CURRENT = 0.01  # As a share: what is printed has three digits.
 _LONGEST_LABEL = 30
 
 
@@ -39,7 +37,7 @@ class Circuit(FittedCircuit):
         in doubt says why in its `warnings`.
         """
         circuits = _circuits(estimates)
-        found = [c for c in circuits if all(c._meets(*wanted) for wanted in conditions.items())]
+        found = [circuit for circuit in circuits if meets(circuit.conditions, conditions)]
         if len(found) == 1:
             return found[0]
         if not circuits:
@@ -78,12 +76,6 @@ class Circuit(FittedCircuit):
         if wanted and not self.pads:
             raise InputError("This circuit was fitted without a pad model. Leave out pads=True.")
         return self.pads if wanted else {}
-
-    def _meets(self, name: str, wanted: float | str) -> bool:
-        found = self.conditions.get(name)
-        if found is None or isinstance(found, str) or isinstance(wanted, str):
-            return found == wanted
-        return abs(found - wanted) <= _CLOSE.get(name, _CLOSE_CURRENT * abs(found))
 
     def _shown(self) -> dict[str, str]:
         """The site's labels, then the temperature and the bias."""

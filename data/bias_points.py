@@ -17,7 +17,7 @@ Files = dict[Path, list[Record]]
 
 _SAME_VOLTAGE = 2e-3
 _NO_BIAS = (
-    "so it was not used. State the bias in a comment such as `! Vbe = 0.85 V, Vce = 1.2 V, "
+    "so it joins no sweep. State the bias in a comment such as `! Vbe = 0.85 V, Vce = 1.2 V, "
     "Ic = 5 mA`, or in a side table."
 )
 

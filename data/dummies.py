@@ -17,6 +17,7 @@ DUMMY_SETS = {
 }
 _NO_VOLTAGE = 1e-3  # V
 _NO_CURRENT = 1e-6  # A
+_STILL = 0.02  # Of S
 _TURN_ON = 0.55  # V. Below it, a transistor is as passive as a dummy.
 # Pads and lines turn a reflection clockwise, and far where a sweep starts at a high frequency.
 _TURNED_BACK = np.exp(1j * np.pi / 6)
@@ -42,6 +43,15 @@ def recognize(record: Record) -> Target:
     shorted = conducts and _has_base_voltage(record)
     unbiased = voltages[0] <= _NO_VOLTAGE and (currents[0] <= _NO_CURRENT or shorted)
     return looks if unbiased else Target.DEVICE
+
+
+def raw_if_dummy(record: Record) -> Record:
+    """A name like `deemb_open` says what a dummy is for. A de-embedded one would stand still."""
+    if not (record.deembedded and record.s is not None and record.size == 1):
+        return record
+    looks = recognize(raw := replace(record, deembedded=False))
+    called = looks is not Target.DEVICE and looks[:3] in record.label.lower()
+    return raw if called and np.abs(record.s - record.s[:, :1]).max() > _STILL else record
 
 
 def passive_standard(record: Record) -> Target:

@@ -10,14 +10,14 @@ from hbtlab.core.text import MEGABYTE, as_text, read_bytes
 from hbtlab.data import clarius, workbook
 from hbtlab.data.column_names import ColumnMap
 from hbtlab.data.csv_file import find_table, records_of
-from hbtlab.data.dummies import recognize
+from hbtlab.data.dummies import raw_if_dummy, recognize
 from hbtlab.data.easyexpert import easyexpert_tables, is_easyexpert
 from hbtlab.data.exported import EXPORTED
 from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.mdm import read_mdm
 from hbtlab.data.polarity import with_polarity
 from hbtlab.data.record import Record
-from hbtlab.data.touchstone import read_touchstone
+from hbtlab.data.touchstone import SAYS_DEEMBEDDED, read_touchstone
 
 MAX_FILE_SIZE = 200 * MEGABYTE
 TOUCHSTONE = (".s2p", ".ts", ".y2p", ".z2p", ".h2p")
@@ -57,7 +57,8 @@ def read_parts(path: Path, names: ColumnMap) -> dict[Path, list[Record]]:
 
 def _recognized(records: list[Record]) -> list[Record]:
     own = [record for record in records if EXPORTED in record.notes]
-    others = [replace(r, target=recognize(r)) for r in records if EXPORTED not in r.notes]
+    foreign = (raw_if_dummy(record) for record in records if EXPORTED not in record.notes)
+    others = [replace(record, target=recognize(record)) for record in foreign]
     return own + with_polarity(others)
 
 
@@ -82,12 +83,18 @@ def _read_text(text: str, path: Path, names: ColumnMap) -> list[Record]:
     is_note = is_note and not _has_numbers(start)
     try:
         if table := find_table(text, path, names):
-            return records_of(table, names)
+            return [_as_named(record, path) for record in records_of(table, names)]
         if suffix not in (".csv", ".tsv") and re.search(r"(?im)^# *[kmg]?hz +[syzhg] ", start):
             return read_touchstone(text, path)
         raise InputError(f"{path}, {_NO_HEADER}")
     except InputError as error:
         raise (NoMeasurement(str(error)) if is_note else error) from None
+
+
+def _as_named(record: Record, path: Path) -> Record:
+    """A table has only its file's name to say that its S-parameters are de-embedded."""
+    said = record.s is not None and SAYS_DEEMBEDDED.search(path.stem)
+    return replace(record, deembedded=True) if said and EXPORTED not in record.notes else record
 
 
 def _has_numbers(text: str) -> bool:

@@ -16,11 +16,11 @@ from hbtlab.data.accuracy import Accuracy
 from hbtlab.data.bias_points import joined, with_side_tables
 from hbtlab.data.column_names import ColumnMap
 from hbtlab.data.copies import gathered, without_copies
-from hbtlab.data.dummies import passive_standard
+from hbtlab.data.dummies import DUMMY_SETS, passive_standard
 from hbtlab.data.finding import find
 from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.readers import NoMeasurement, read_file, read_parts
-from hbtlab.data.record import DOUBTS, Drive, Record, Site, Target, Trace
+from hbtlab.data.record import DOUBTS, Drive, Record, Site, Status, Target, Trace
 
 log = logging.getLogger(__name__)
 
@@ -154,6 +154,7 @@ def _from_folder(group: tuple[Path, devices.Files]) -> list[Source]:
     records, own.warnings = devices.labelled(device, others)
     own.records += records
     own.warnings += copies + _doubts(folder, {**files, **others}, own.records)
+    own.warnings += _in_compliance(folder, records)
     return sources
 
 
@@ -171,6 +172,21 @@ def _doubts(folder: Path, files: devices.Files, records: list[Record]) -> list[s
             f"{unknown[0].label}), so a method may pass them over. A `forced` column settles it."
         )
     return warnings
+
+
+def _in_compliance(folder: Path, records: list[Record]) -> list[str]:
+    limited = Status.COMPLIANCE | Status.OTHER_IN_COMPLIANCE
+    counts = Counter[str]()
+    for record in records:
+        counts[record.label.partition(",")[0]] += int((record.status & limited > 0).sum())
+    if not (counts := +counts):
+        return []
+    first, *others = counts
+    more = f" and {len(others)} more" if others else ""
+    return [
+        f"{folder}: {counts.total()} of the biases are in compliance, so no method uses them "
+        f"({first}{more})."
+    ]
 
 
 def _is_unknown(trace: Trace) -> bool:
@@ -195,6 +211,10 @@ def _replace_dummies(source: Source, dummies: list[Record]) -> None:
     sites = {record.site for record in source.of(Target.DEVICE) if record.s is not None}
     site = sites.pop() if len(sites) == 1 else Site()
     replaced = {dummy.target for dummy in dummies}
+    for scheme in DUMMY_SETS.values():
+        # A set that leaves out one of the new dummies would compete with them.
+        if any(dummy.target not in scheme for dummy in dummies):
+            replaced |= set(scheme) - {Target.OPEN}
     kept = [r for r in source.records if r.s is None or r.target not in replaced]
     source.records = kept + [replace(dummy, site=site) for dummy in dummies]
 

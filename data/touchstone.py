@@ -18,7 +18,7 @@ from hbtlab.data.traces import against_ground, point_traces
 
 POINT = "point"  # The key in the notes of a record that `bias_points` has yet to join to others.
 _LABEL = re.compile(rf'(?im)^!\s*({"|".join(SITE)})\s*[=:]\s*"?([^"\n]{{1,200}})')
-_DEEMBEDDED = re.compile(
+SAYS_DEEMBEDDED = re.compile(
     r"(?i)(?<!not )(?<!non[-_])(?<!before )(?<![a-z])de[-_ ]?emb(?:ed(?:ded)?)?(?![a-z])"
     r"(?!\W{0,9}(?:no|off|false|none|0)\b)"
 )
@@ -45,7 +45,7 @@ def _record(network: Network, path: Path, *, alone: bool) -> Record:
         site=Site(**labels),
         frequency=network.frequency,
         s=network.s[None],
-        deembedded=bool(_DEEMBEDDED.search(f"{path.stem}\n{comments}")),
+        deembedded=bool(SAYS_DEEMBEDDED.search(f"{path.stem}\n{comments}")),
         label=path.name,
         notes={POINT: {}},
     )

@@ -17,6 +17,7 @@ _OWN = ("rb", "cc", "1/gm", "cpi/gm", "1/beta", "tau")
 _OMITTED = ("go", "csub", "rsub")  # What most transistors have, and the circuit lacks
 _IDEALITY = Unknown(1.0, 3.0, 0.5, 30.0)  # At 40 K it may well be 3.
 _AS_GOOD = 6.0  # In χ²
+_CLEARLY = 0.9  # Of an rms
 _PAD_BOUND = 1.35  # The factor by which the transistor's pads may differ from the dummies'
 _PAD_TOLERANCE = 0.02  # A difference that is allowed for, even where the fit shows none
 
@@ -83,7 +84,7 @@ def fit_circuit(biases: Biases) -> CircuitFit:
     alone = NetworkFit(biases.s, np.array([p.inner_s(band) for p in points]), biases.unknowns())
     if standards := points[0].standards(band):
         raw = np.array([point.raw_s(band) for point in points])
-        fit, *rivals = _in_pads(biases, replace(alone, measured=raw), fit_pads(band, standards))
+        fit, *rivals = _in_pads(biases, alone, raw, fit_pads(band, standards))
         # Lines that no lumped circuit describes are better de-embedded.
         missed = fit.residuals()
         if not missed.white and missed.rms > 2 * alone.solved().residuals().rms:
@@ -103,19 +104,38 @@ def _equally_good(biases: Biases, problem: NetworkFit) -> list[NetworkFit]:
     return [fit for fit in fits if fit.chi_squared(sigma) < least + _AS_GOOD]
 
 
-def _in_pads(biases: Biases, problem: NetworkFit, pads: NetworkFit) -> list[NetworkFit]:
+def _in_pads(
+    biases: Biases, alone: NetworkFit, raw: Complexes, pads: NetworkFit
+) -> list[NetworkFit]:
     """The pads leave the dummies' values only if that explains most of a misfit.
 
     Let go for no cause, they cost most of the precision of rb and rbp, and they take up the
-    faults of the transistor's circuit.
+    faults of the transistor's circuit. So they also stay where a fuller circuit fits as well.
     """
-    problem, errors = replace(problem, values=pads.values), pads.errors(lambda values: values)
+    problem = replace(alone, measured=raw, values=pads.values)
+    errors = pads.errors(lambda values: values)
     held, *rivals = _equally_good(biases, problem)
     if not (before := held.residuals()).white:
-        after = _letting_go(held, errors, _PAD_BOUND - 1).solved().residuals()
-        if after.white or after.rms < before.rms / 2:
-            return _equally_good(biases, _letting_go(problem, errors, _PAD_BOUND - 1))
+        free = _letting_go(held, errors, _PAD_BOUND - 1).solved()
+        if (after := free.residuals()).white or after.rms < before.rms / 2:
+            if after.rms < _CLEARLY * _fuller(held).residuals().rms:
+                return _equally_good(biases, _letting_go(problem, errors, _PAD_BOUND - 1))
+            rivals.append(free)
+        if not pads.residuals().white:
+            held, rivals = _inside_out(held, alone, errors), [held, *rivals]
     return [_letting_go(held, errors, _PAD_TOLERANCE), *rivals]
+
+
+def _inside_out(held: NetworkFit, alone: NetworkFit, errors: Mapping[str, float]) -> NetworkFit:
+    """The transistor fitted to de-embedded S, and then the pads around it to raw S.
+
+    Where lumped pads miss the dummies, the transistor would else make up for them, and be wrong
+    on its own.
+    """
+    inner = replace(alone, values={name: held.values[name] for name in alone.unknowns}).solved()
+    around = replace(held, unknowns={}, values={**held.values, **inner.values})
+    pads = _letting_go(around, errors, _PAD_BOUND - 1).solved(held.residuals().rms)
+    return replace(held, values=pads.values)
 
 
 def _fuller(fit: NetworkFit) -> NetworkFit:

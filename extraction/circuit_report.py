@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from hbtlab.core.arrays import Floats
 from hbtlab.extraction.circuit_fit import SHARED, CircuitFit
-from hbtlab.extraction.circuit_plots import charts, span
+from hbtlab.extraction.circuit_plots import charts, read_out, span
+from hbtlab.extraction.direct_circuit import read_directly
 from hbtlab.extraction.estimate import Estimate, around
 from hbtlab.extraction.network_fit import NetworkFit, Residuals
-from hbtlab.models.small_signal import ELEMENTS, Values
+from hbtlab.models.small_signal import ELEMENTS, Values, s_parameters
 
 # Each combination's unit, its formula, and the elements for which it stands in.
 _COMBINATIONS = {
@@ -66,7 +67,13 @@ def estimates_of(found: CircuitFit) -> Iterator[Estimate]:
             for name, (_, formula, parts) in _COMBINATIONS.items()
             if name in intervals and parts & set(circuit.inseparable)
         }
-        common = Estimate("", 0.0, conditions=point.conditions, basis=basis, fitted=circuit)
+        measured, band = fit.measured[index], biases.band
+        plots = tuple(charts(band, measured, measured - residuals.s[index]))
+        inner = point.inner_s(band), s_parameters(circuit.elements, None, band)
+        curves = [read_directly(band, s, point.ideal_gm) for s in inner]
+        common = Estimate(
+            "", 0.0, conditions=point.conditions, basis=basis, plots=plots, fitted=circuit
+        )
         common = common.doubting(*doubts).noting(*point.remarks)
         for name in (*ELEMENTS, *stand_ins):
             shared = name in SHARED and len(biases.points) > 1
@@ -78,13 +85,10 @@ def estimates_of(found: CircuitFit) -> Iterator[Estimate]:
                     estimate = replace(estimate, conditions=point.held)
                 if name in stand_ins:
                     estimate = estimate.noting(f"ss_{name} is {stand_ins[name]}.")
+                    estimate = replace(estimate, plots=(read_out(name, *curves),))
                 yield estimate
-        measured = fit.measured[index]
-        yield (
-            replace(common, quantity="ss_rms", value=circuit.rms)
-            .noting(*unfixed(circuit.inseparable, bounded))
-            .showing(*charts(biases.band, measured, measured - residuals.s[index]))
-        )
+        rms = replace(common, quantity="ss_rms", value=circuit.rms)
+        yield rms.noting(*unfixed(circuit.inseparable, bounded))
 
 
 def fixed(

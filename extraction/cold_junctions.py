@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbtlab.core.arrays import Floats, Mask
+from hbtlab.core.arrays import Complexes, Floats, Mask
 from hbtlab.data.record import Record
 from hbtlab.extraction.flat_band import LEAST_FREQUENCIES, Band, flat_band
 from hbtlab.extraction.two_port import admittance, elements
 
 _TURN_ON = 0.65  # V
 _SUBSTRATE_ON = 0.4  # V. The substrate's diode is large and lightly doped, so it opens first.
+_SAME_VOLTAGE = 1e-3  # V
 _RECIPROCAL = 0.1  # The most transconductance, as a share of Y11
 
 
@@ -50,8 +51,9 @@ def cold_junctions(records: Sequence[Record]) -> list[Junction]:
         return []
     frequency = np.unique(np.asarray(group[0].frequency))
     vbe, vce = np.hstack([np.array([r.vbe, r.vce])[:, _off(r)] for r in group])
-    y11, y12, y21, y22 = elements(np.concatenate([admittance(r)[_off(r)] for r in group]))
-    passive = np.median(np.abs((y21 - y12) / y11), axis=1) < _RECIPROCAL
+    matrices = np.concatenate([admittance(r)[_off(r)] for r in group])
+    y11, y12, y21, y22 = elements(matrices)
+    passive = _passive(matrices)
     mutual = (y12 + y21) / 2
     branches = (
         ("cbe", "VBE", vbe, y11 + mutual, passive),
@@ -63,6 +65,25 @@ def cold_junctions(records: Sequence[Record]) -> list[Junction]:
         for name, across, voltage, y, used in branches
         if used.any()
     ]
+
+
+def capacitances(record: Record) -> dict[str, Floats]:
+    """At each of a record's points, and NaN where the transistor is not off."""
+    voltages = {"VBE": record.vbe, "VBC": -record.vcb, "VSC": -record.vce}
+    off = _off(record) & _passive(admittance(record))
+    found = {}
+    for junction in cold_junctions([record]):
+        voltage = voltages[junction.across]
+        within = off & (voltage <= junction.voltage[-1] + _SAME_VOLTAGE)
+        farads = np.interp(voltage, junction.voltage, junction.capacitance)
+        found[junction.name] = np.where(within, farads, np.nan)
+    return found
+
+
+def _passive(y: Complexes) -> Mask:
+    y11, y12, y21, _ = elements(y)
+    passive: Mask = np.median(np.abs((y21 - y12) / y11), axis=1) < _RECIPROCAL
+    return passive
 
 
 def _junction(name: str, across: str, voltage: Floats, farads: Floats, f: Floats) -> Junction:

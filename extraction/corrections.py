@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hbtlab.data.record import Record, Target
-from hbtlab.extraction.deembedding import NoDummy, deembed
+from hbtlab.extraction.deembedding import without_pads
 from hbtlab.extraction.leads import latest_leads
 
 
@@ -67,13 +67,7 @@ class Taken:
         return self._inner
 
     def _deembedded(self, dummies: int) -> Record:
-        try:
-            inner = deembed(self.raw, self._dummies.with_s[:dummies])
-        except NoDummy as cause:
-            doubt = (
-                f"The pads were not de-embedded: {cause}. Name the dummies with --open and --short."
-            )
-            inner = replace(self.raw, notes={**self.raw.notes, "doubt": doubt})
+        inner = without_pads(self.raw, self._dummies.with_s[:dummies])
         self._tried = dummies
         return inner
 

@@ -9,7 +9,7 @@ from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats, Ints
 from hbtlab.data.dummies import DUMMY_SETS, passive_standard
 from hbtlab.data.record import Record, Target
-from hbtlab.extraction.dummy_checks import excess_of, fault_of, misfit_of
+from hbtlab.extraction.dummy_checks import disagreement_of, excess_of, fault_of, misfit_of
 from hbtlab.extraction.hard_saturation import is_saturated
 from hbtlab.extraction.parasitics import Parasitics
 
@@ -28,6 +28,18 @@ _OPEN_ALONE = (
 class NoDummy(Exception):
     """Says which dummy is missing or refused, and why."""
 
+    def with_remedy(self) -> str:
+        return f"{self}. Name the dummies with --open and --short."
+
+
+def without_pads(record: Record, dummies: Sequence[Record]) -> Record:
+    """De-embedded where that can be done. Else it stays raw, and `notes["doubt"]` says why."""
+    try:
+        return deembed(record, dummies)
+    except NoDummy as cause:
+        doubt = f"The pads were not de-embedded: {cause.with_remedy()}"
+        return replace(record, notes={**record.notes, "doubt": doubt})
+
 
 def deembed(record: Record, dummies: Sequence[Record]) -> Record:
     """The record at the transistor's own terminals. It is never de-embedded twice.
@@ -40,9 +52,14 @@ def deembed(record: Record, dummies: Sequence[Record]) -> Record:
     # A segment sweep need not rise, and may hold a frequency twice.
     frequency, first = np.unique(record.frequency, return_index=True)
     raw = record.s[:, first]
-    scheme, chosen = _choose(record, frequency, [d for d in dummies if d.s is not None])
-    parasitics = _ALGEBRA[scheme](*(_checked(dummy, frequency) for dummy in chosen))
-    if cause := misfit_of(parasitics, frequency) or excess_of(parasitics, raw, frequency):
+    scheme, chosen = choose_dummies(record, dummies)
+    standards = {dummy.target: checked_s(dummy, frequency) for dummy in chosen}
+    parasitics = _ALGEBRA[scheme](*standards.values())
+    if cause := (
+        disagreement_of(standards, frequency)
+        or misfit_of(parasitics, frequency)
+        or excess_of(parasitics, raw, frequency)
+    ):
         raise NoDummy(f"{cause} ({', '.join(dummy.label for dummy in chosen)})")
     said = {
         "doubt": [dummy.notes.get("doubt") for dummy in chosen],
@@ -59,11 +76,9 @@ def deembed(record: Record, dummies: Sequence[Record]) -> Record:
     return replace(record, frequency=frequency, s=s, deembedded=True, notes=notes)
 
 
-def _choose(
-    record: Record, frequency: Floats, dummies: Sequence[Record]
-) -> tuple[str, list[Record]]:
+def choose_dummies(record: Record, dummies: Sequence[Record]) -> tuple[str, list[Record]]:
     """The complete set that was measured most like the record. The open alone comes last."""
-    offered = {target: [d for d in dummies if d.target is target] for target in Target}
+    offered = {t: [d for d in dummies if d.target is t and d.s is not None] for t in Target}
 
     def distance(scheme: str) -> tuple[bool, tuple[bool, bool, int]]:
         nearest = (min(_distance(record, d) for d in offered[t]) for t in DUMMY_SETS[scheme])
@@ -76,6 +91,7 @@ def _choose(
     if scheme == "open" and (offered[Target.SHORT1] or offered[Target.SHORT2]):
         missing = " and no ".join(target for target in DUMMY_SETS["lee"] if not offered[target])
         raise NoDummy(f"no {missing} dummy was found; short1 grounds port 1, and short2 port 2")
+    frequency = np.unique(np.asarray(record.frequency))
     return scheme, [_nearest(record, frequency, offered[t]) for t in DUMMY_SETS[scheme]]
 
 
@@ -108,7 +124,8 @@ def _nearest(record: Record, frequency: Floats, offered: Sequence[Record]) -> Re
     return best
 
 
-def _checked(dummy: Record, frequency: Floats) -> Complexes:
+def checked_s(dummy: Record, frequency: Floats) -> Complexes:
+    """A chosen dummy's S at these frequencies. Raises NoDummy if it is at fault."""
     s: Complexes = _s(dummy)[_rows(dummy, frequency)]
     if dummy.deembedded:
         raise NoDummy(f"the {dummy.target} dummy ({dummy.label}) is itself de-embedded")

@@ -46,6 +46,7 @@ def read_directly(frequency: Floats, s: Complexes, gm: float) -> Direct:
         "ree": z12.real - 1 / gm,  # Eq. 12
         "delay": inverse_gain.imag / omega,
         "1/beta": inverse_gain.real,
+        "h21": 1 / np.abs(inverse_gain),
     }
     direct = Direct(frequency, curves, dict.fromkeys(curves, low) | {"ccs": high, "rcc": high})
     ree = direct["ree"] if np.isfinite(gm) else direct["z12"] / 2

@@ -3,6 +3,8 @@
 The tolerances leave room for a calibration's errors, which reach 0.003 on good data at 65 GHz.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hbtlab.core import units
@@ -10,6 +12,7 @@ from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import Z0
 from hbtlab.data.dummies import passive_standard
 from hbtlab.data.record import Record, Target
+from hbtlab.extraction.figures_of_merit import ISOTHERMAL
 from hbtlab.extraction.parasitics import Parasitics
 from hbtlab.extraction.two_port import elements, y_of
 
@@ -19,6 +22,8 @@ _MOST = 90  # Percent of the frequencies. A spur at a few of them condemns no du
 # A calibration's reference plane can lie a little inside the pads.
 _LEAST_CAPACITANCE, _LEAST_INDUCTANCE, _LEAST_RESISTANCE = -2e-15, -10e-12, -1.0
 _NOISE = 5e-3  # Of S
+_SPREAD = 0.1  # Between the pads of two structures
+_TWICE = "the dummies are of other pads, or the data are de-embedded already"
 
 
 def fault_of(dummy: Record, s: Complexes) -> str | None:
@@ -31,6 +36,23 @@ def fault_of(dummy: Record, s: Complexes) -> str | None:
         return f"is not passive: it returns {gain:.2f} times what is sent in"
     if (gap := np.percentile(np.abs(s[:, 1, 0] - s[:, 0, 1]), _MOST)) > _RECIPROCAL:
         return f"is not reciprocal: S21 and S12 differ by {gap:.2f}"
+    return None
+
+
+def disagreement_of(standards: Mapping[Target, Complexes], frequency: Floats) -> str | None:
+    """Short1 and short2 each leave one pad open, which shows the open's way round."""
+    if Target.SHORT1 not in standards:
+        return None
+    band, _ = _lumped(frequency)
+    y = {target: y_of(s[band]).imag for target, s in standards.items()}
+    theirs = float(np.median(y[Target.SHORT2][:, 0, 0] - y[Target.SHORT1][:, 1, 1]))
+    own = float(np.median(y[Target.OPEN][:, 0, 0] - y[Target.OPEN][:, 1, 1]))
+    evident = max(_NOISE / Z0, _SPREAD * float(np.median(y[Target.OPEN][:, 0, 0])))
+    if own * theirs < 0 and min(abs(own), abs(theirs)) > evident:
+        return (
+            "the open has its larger pad at the other port than short1 and short2, so its ports "
+            "or theirs are exchanged"
+        )
     return None
 
 
@@ -55,7 +77,8 @@ def misfit_of(parasitics: Parasitics, frequency: Floats) -> str | None:
 def excess_of(parasitics: Parasitics, s: Complexes, frequency: Floats) -> str | None:
     """A transistor adds capacitance to its pads, unless it is saturated. `s` is its raw sweep."""
     band, _ = _lumped(frequency)
-    raw, pads = y_of(s[[0, len(s) // 2, -1]][:, band]), parasitics.pads[band]
+    y = y_of(s[[0, len(s) // 2, -1]])
+    raw, pads = y[:, band], parasitics.pads[band]
     for name, place, sign in (("at the base", (0, 0), 1), ("between the ports", (0, 1), -1)):
         own, theirs = sign * raw[..., *place], sign * pads[..., *place].imag
         capacitive = np.median(own.imag - np.abs(own.real), axis=1) > 0
@@ -63,9 +86,32 @@ def excess_of(parasitics: Parasitics, s: Complexes, frequency: Floats) -> str | 
         if added.size and added.max() < 0 and np.median(theirs) > _NOISE / Z0:
             return (
                 f"the open has as much capacitance {name} as the transistor in its pads, so it "
-                "belongs to other pads, or is a transistor at zero bias"
+                f"is a transistor at zero bias, {_TWICE}"
             )
-    return None
+    return _negative_substrate(parasitics.pads, y, frequency)
+
+
+def _negative_substrate(pads: Complexes, y: Complexes, frequency: Floats) -> str | None:
+    """CCS is the smallest capacitance, so it shows first where too much is taken off.
+
+    `y` is raw, at a few biases. A high current hides it.
+    """
+    high = frequency >= ISOTHERMAL
+    if not high.any():
+        return None
+    base, collector = pads[high].sum(axis=-1).imag.T
+    _, y12, _, y22 = elements(y[:, high] - pads[high])
+    left, omega = y12 + y22, 2 * np.pi * frequency[high]
+    allowed = np.maximum(_SPREAD * collector, -omega * _LEAST_CAPACITANCE) + _NOISE / Z0
+    # High injection makes the output inductive too, but lossy.
+    negative = (-left.imag > allowed + np.abs(left.real)) & (-left.imag < collector)
+    if not (negative.mean(axis=1) > 0.5).any():
+        return None
+    exchanged = bool(np.median(base / collector) < 1 - _SPREAD)
+    return (
+        "the open has more capacitance at the collector than the transistor in its pads, so "
+        f"{'its ports are exchanged, ' * exchanged}{_TWICE}"
+    )
 
 
 def _lumped(frequency: Floats) -> tuple[slice, Floats]:

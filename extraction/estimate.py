@@ -33,6 +33,8 @@ UNITS = {
     "ft_peak": "Hz",
     "fmax_peak": "Hz",
 }
+_CLOSE = {"temperature": 1.0, "vcb": 2e-3, "vce": 2e-3}
+_CLOSE_SHARE = 0.01  # Of any other condition, such as `ic`: what is printed has three digits.
 
 
 class NotApplicable(Exception):
@@ -107,6 +109,17 @@ class Findings:
     results: list[Estimate] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)  # Why these results, and what to measure next.
+
+
+def meets(conditions: Mapping[str, float | str], wanted: Mapping[str, float | str]) -> bool:
+    """Whether these are the wanted conditions, which may be as rough as they are printed."""
+    return all(_is_close(name, conditions.get(name), value) for name, value in wanted.items())
+
+
+def _is_close(name: str, found: float | str | None, wanted: float | str) -> bool:
+    if found is None or isinstance(found, str) or isinstance(wanted, str):
+        return found == wanted
+    return abs(found - wanted) <= _CLOSE.get(name, _CLOSE_SHARE * abs(found))
 
 
 def around(value: float, *errors: float) -> tuple[float, float]:

@@ -1,15 +1,20 @@
 """A sweep of the current with S-parameters, and its fT and fmax at each bias."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.core.arrays import Complexes, Floats
+from hbtlab.core.arrays import Complexes, Floats, Mask
+from hbtlab.data.record import Record
 from hbtlab.extraction import two_port
 
 SPOT = 30e9  # Hz
+NEAR = 1.5  # The frequencies within this factor of the spot show the scatter.
+ISOTHERMAL = 5e9  # Hz. Below it, self-heating can look like a negative element.
 LEAST_GAIN = 4.0  # |h21| at the spot frequency; below it the roll-off flattens.
 _ANY_GAIN = 1.5  # Below it, nothing is left to extrapolate.
 _NEGLIGIBLE = 0.01  # Of fT: what a finite current gain may take from f·|h21|.
@@ -29,19 +34,32 @@ class HotSweep:
     ic: Floats
     y: Complexes  # [point, frequency, 2, 2]
 
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        """A record's points as they come, whatever it held."""
+        bias = record.vbe, record.i("base"), record.i("collector")
+        frequency = np.unique(np.asarray(record.frequency))
+        return cls(("vce", math.nan), frequency, *bias, two_port.admittance(record))
+
     @property
     def conditions(self) -> dict[str, float]:
-        return dict([self.held])
+        """As far as they are known. A single bias is named by its current too."""
+        named = dict([self.held])
+        if len(self.y) == 1 and self.ic[0] > 0:
+            named["ic"] = float(f"{self.ic[0]:.4g}")
+        return {name: value for name, value in named.items() if math.isfinite(value)}
 
     @property
     def name(self) -> str:
+        if math.isnan(self.held[1]):
+            return "an unknown VCE"
         return f"{self.held[0].upper()} = {units.show(self.held[1], 'V', 3)}"
 
     def bias(self, point: int) -> str:
         for name, values, unit in (("IC", self.ic, "A"), ("IB", self.ib, "A")):
             if np.isfinite(values[point]):
                 return f"{name} = {units.show(values[point], unit, 3)}"
-        return f"VBE = {self.vbe[point]:.3f} V"
+        return f"VBE = {self.vbe[point]:.3f} V" if np.isfinite(self.vbe[point]) else "an unknown IC"
 
     @cached_property
     def h21(self) -> Floats:
@@ -53,6 +71,11 @@ class HotSweep:
         amplifying = self.frequency[self.h21.max(axis=0) >= LEAST_GAIN]
         wanted = min(SPOT, amplifying.max(initial=self.frequency[0]))
         return int(np.abs(self.frequency - wanted).argmin())
+
+    @property
+    def near_spot(self) -> Mask:
+        near: Mask = np.abs(np.log(self.frequency / self.frequency[self.spot])) < np.log(NEAR)
+        return near
 
     @cached_property
     def inverse_beta(self) -> Floats:
@@ -104,7 +127,13 @@ class HotSweep:
             return [f"At {shown}, |h21| is only {gain:.1f}. Measure at a lower frequency."]
         if self.inverse_beta[self.peak] * gain > _MOST_OF_BETA:
             return [f"At {shown}, |h21| has hardly begun to fall. Measure at a higher frequency."]
-        below = int(np.abs(frequency - frequency[spot] / 1.5).argmin())
+        z11, z12, _, _ = two_port.elements(two_port.inverse(self.y[self.peak, self.near_spot]))
+        if frequency[spot] >= ISOTHERMAL and ((z11 - z12).real < 0).all() and len(z11) > 2:
+            return [
+                f"At {shown}, the base resistance is negative. Too much was taken off: the "
+                "dummies are of other pads, or the data were de-embedded already."
+            ]
+        below = int(np.abs(frequency - frequency[spot] / NEAR).argmin())
         if frequency[below] > frequency[spot] / 1.2:
             return []
         octaves = np.log2(frequency[spot] / frequency[below])

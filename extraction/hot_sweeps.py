@@ -18,8 +18,13 @@ from hbtlab.extraction.two_port import admittance
 
 NEEDS = "S-parameters over a sweep of VBE or IB, at constant VCB or VCE (hot-s)"
 _CONSTANT = 4e-3  # V
+_SAG = 0.1  # V: what the leads and a bias tee may take from a voltage that is read behind them.
+_ONE_WAY = 0.1  # |S21 - S12| of a transistor that amplifies
 _LEAST_POINTS = 3
+_MOST = 0.9  # Of the points. The rest may be strays.
 _SAME_BIAS = np.array([0.02, 1e-3, 0.1])  # Shares of IC, VBE and IB
+
+ReadOut = Callable[[HotSweep], Iterable[Estimate]]
 
 
 def _forward(record: Record) -> Mask:
@@ -30,6 +35,18 @@ def _forward(record: Record) -> Mask:
 
 def is_hot(record: Record) -> bool:
     return record.s is not None and bool(_forward(record).any())
+
+
+def active_points(record: Record) -> Mask:
+    """Those that amplify. A file may state no bias, so only known saturation is left out."""
+    assert record.s is not None
+    one_way = np.abs(record.s[..., 1, 0] - record.s[..., 0, 1]).max(axis=1) > _ONE_WAY
+    active: Mask = one_way & ~((record.vbe > 0.4) & (record.vce < 0.2))
+    return active
+
+
+def is_active(record: Record) -> bool:
+    return is_hot(record) or (record.s is not None and bool(active_points(record).any()))
 
 
 def hot_sweeps(records: Sequence[Record]) -> list[HotSweep]:
@@ -49,14 +66,29 @@ def hot_sweeps(records: Sequence[Record]) -> list[HotSweep]:
     ]
     if not sweeps:
         raise NotApplicable(f"needs {_LEAST_POINTS} biases or more at one VCB or VCE (hot-s)")
-    amplifying = [sweep for sweep in sweeps if sweep.h21.max() >= 2]
-    if not amplifying:
-        raise NotApplicable(
-            "the S-parameters show no current gain; port 1 must be the base, and the frequency "
-            "well below fT"
-        )
-    best = {sweep.held: sweep for sweep in sorted(amplifying, key=_worth)}
+    best = {sweep.held: sweep for sweep in sorted(_amplifying(sweeps), key=_worth)}
     return [best[held] for held in sorted(best)]
+
+
+def best_bias(records: Sequence[Record]) -> HotSweep:
+    """The one point of the highest fT, for data that make no sweep."""
+    points = []
+    for record in records:
+        usable = _forward(record) | active_points(record)
+        for index in np.flatnonzero(usable):
+            point = record.where(np.arange(record.size) == index)
+            vce = _level(_voltages(point)["vce"])
+            points.append(replace(HotSweep.of(point), held=("vce", vce if vce > 0 else np.nan)))
+    return max(_amplifying(points), key=lambda point: np.nan_to_num(point.ft[0]))
+
+
+def _amplifying(sweeps: Iterable[HotSweep]) -> list[HotSweep]:
+    if amplifying := [sweep for sweep in sweeps if sweep.h21.max() >= 2]:
+        return amplifying
+    raise NotApplicable(
+        "the S-parameters show no current gain; port 1 must be the base, and the frequency "
+        "well below fT"
+    )
 
 
 def _worth(sweep: HotSweep) -> tuple[bool, bool, int]:
@@ -86,7 +118,22 @@ def _by_held_voltage(records: list[Record]) -> dict[Held, list[tuple[Record, Mas
             loose.append(record)
     for held, record, points in _sorted_out(loose, list(groups)):
         groups.setdefault(held, []).append((record, points))
+    taken = sum(points.sum() for parts in groups.values() for _, points in parts)
+    if taken < _MOST * sum(_forward(record).sum() for record in records):
+        return _sagging(records) or groups
     return groups
+
+
+def _sagging(records: list[Record]) -> dict[Held, list[tuple[Record, Mask]]]:
+    """All points as one sweep, if one voltage only drifts while the other is swept."""
+    parts = [(record, _forward(record)) for record in records]
+    voltages = {
+        name: np.concatenate([_voltages(record)[name][points] for record, points in parts])
+        for name in ("vcb", "vce")
+    }
+    name = min(voltages, key=lambda name: np.nan_to_num(np.ptp(voltages[name]), nan=np.inf))
+    drift = np.ptp(voltages[name])
+    return {(name, _level(voltages[name])): parts} if _CONSTANT <= drift < _SAG else {}
 
 
 def _sorted_out(records: list[Record], known: list[Held]) -> Iterator[tuple[Held, Record, Mask]]:
@@ -131,12 +178,21 @@ def _joined(held: Held, parts: list[tuple[Record, Mask]]) -> HotSweep:
 
 
 def from_each(
-    records: Sequence[Record], *read_outs: Callable[[HotSweep], Iterable[Estimate]]
+    records: Sequence[Record], *read_outs: ReadOut, at_one_bias: Sequence[ReadOut] = ()
 ) -> list[Estimate]:
-    """What the read-outs give, at each VCB or VCE. Raises NotApplicable if none gives anything."""
+    """What the read-outs give, at each VCB or VCE. Raises NotApplicable if none gives anything.
+
+    Those `at_one_bias` take over where the data make no sweep.
+    """
+    try:
+        jobs = product(hot_sweeps(records), read_outs)
+    except NotApplicable:
+        if not at_one_bias:
+            raise
+        jobs = product([best_bias(records)], at_one_bias)
     estimates: list[Estimate] = []
     reasons = []
-    for sweep, read_out in product(hot_sweeps(records), read_outs):
+    for sweep, read_out in jobs:
         try:
             estimates += [replace(e, conditions=sweep.conditions) for e in read_out(sweep)]
         except NotApplicable as reason:

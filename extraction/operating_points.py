@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbtlab.core.arrays import Complexes, Floats, Mask
+from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import K_OVER_Q, T0
 from hbtlab.data.record import Record, Target
-from hbtlab.extraction.deembedding import NoDummy, _checked, _choose, deembed
+from hbtlab.extraction.deembedding import checked_s, choose_dummies, without_pads
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.figures_of_merit import HotSweep
-from hbtlab.extraction.two_port import admittance
+from hbtlab.extraction.hot_sweeps import active_points
 
 FEWEST_FREQUENCIES = 8
 _MOST_FREQUENCIES = 201  # Of more, an even selection is fitted, to stay within a second.
 _THERMAL_EDGE = 1e9  # Hz. Below it self-heating follows the signal, which the circuit lacks.
 _CONSTANT = 4e-3  # V
-_ONE_WAY = 0.1  # |S21 - S12| of a transistor that amplifies
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +75,7 @@ class OperatingPoint:
 
     def standards(self, band: Floats) -> Mapping[Target, Complexes]:
         """The dummies' S, if they show both the pads and the lines."""
-        return {d.target: _checked(d, band) for d in self.dummies} if len(self.dummies) > 1 else {}
+        return {d.target: checked_s(d, band) for d in self.dummies} if len(self.dummies) > 1 else {}
 
     def in_one_sweep_with(self, other: "OperatingPoint") -> bool:
         ours, theirs = self.voltages, other.voltages
@@ -89,7 +88,7 @@ def amplifies(record: Record) -> bool:
     return (
         record.s is not None
         and len(np.unique(np.asarray(record.frequency))) >= FEWEST_FREQUENCIES
-        and bool(_active(record).any())
+        and bool(active_points(record).any())
     )
 
 
@@ -105,27 +104,13 @@ def operating_points(records: Sequence[Record], dummies: Sequence[Record]) -> li
 
 
 def _points(record: Record, dummies: Sequence[Record]) -> Iterator[OperatingPoint]:
-    try:
-        inner = deembed(record, dummies)
-        doubt = inner.notes.get("doubt")
-    except NoDummy as cause:
-        inner = record
-        doubt = f"The pads were not de-embedded: {cause}. Name the dummies with --open and --short."
-    doubts, remarks = (tuple(filter(None, [text])) for text in (doubt, inner.notes.get("remark")))
-    frequency = np.unique(np.asarray(inner.frequency))
-    bias = inner.vbe, inner.i("base"), inner.i("collector")
-    sweep = HotSweep(("vce", np.nan), frequency, *bias, admittance(inner))
-    used = () if inner is record else tuple(_choose(record, frequency, dummies)[1])
-    for index in map(int, np.flatnonzero((sweep.ft > 0) & _active(record))):
-        yield OperatingPoint(record, inner, used, index, float(sweep.ft[index]), doubts, remarks)
-
-
-def _active(record: Record) -> Mask:
-    assert record.s is not None
-    one_way = np.abs(record.s[..., 1, 0] - record.s[..., 0, 1]).max(axis=1) > _ONE_WAY
-    # A file may hold no bias at all, so only what is known to be saturated is left out.
-    active: Mask = one_way & ~((record.vbe > 0.4) & (record.vce < 0.2))
-    return active
+    inner = without_pads(record, dummies)
+    doubts, remarks = (tuple(filter(None, [inner.notes.get(k)])) for k in ("doubt", "remark"))
+    sweep = HotSweep.of(inner)
+    used = () if inner.deembedded == record.deembedded else choose_dummies(record, dummies)[1]
+    for index in map(int, np.flatnonzero((sweep.ft > 0) & active_points(record))):
+        ft = float(sweep.ft[index])
+        yield OperatingPoint(record, inner, tuple(used), index, ft, doubts, remarks)
 
 
 def _on(record: Record, index: int, band: Floats) -> Complexes:

@@ -9,14 +9,18 @@ from hbtlab.core.arrays import Floats
 from hbtlab.data.record import Record
 from hbtlab.extraction import two_port
 from hbtlab.extraction.estimate import Estimate, around
-from hbtlab.extraction.figures_of_merit import HotSweep
-from hbtlab.extraction.hot_sweeps import NEEDS, from_each, is_hot
+from hbtlab.extraction.figures_of_merit import NEAR, HotSweep
+from hbtlab.extraction.fitting import roughness
+from hbtlab.extraction.hot_sweeps import NEEDS, from_each, is_active
 from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.plot import Axis, Plot, Series
 
-_NEAR = 1.5  # The frequencies within this factor of the spot show the scatter.
 _LOOSEST = 0.25
+_MOSTLY = 0.9  # The share of the frequencies near the spot that must give a gain at all
+_LEAST_FOR_SCATTER = 10  # Biases. Between fewer, the curve's own bend would pass for noise.
 _AS_HIGH = 0.99  # Noise could make the peak of any point whose fT reaches this share.
+_NOISY = "The gain is too noisy. Narrow the analyzer's IF bandwidth."
+_NO_PEAK = "This is at one bias. The peak needs 3 biases or more at one VCB or VCE (hot-s)."
 _LOWER_BOUND = (
     "The sweep ends before the peak, so this is a lower bound. "
     "Raise the limits of ic, power or tj if the device allows it."
@@ -25,10 +29,10 @@ _LOWER_BOUND = (
 
 @method(
     "ft-fmax",
-    takes=is_hot,
+    takes=is_active,
     needs=NEEDS,
     rf=True,
-    gives={"ipk": "A"},
+    gives={"ipk": "A", "ft": "Hz", "fmax": "Hz"},
     source="The current gain, and Mason's unilateral gain, at 20 dB a decade",
 )
 def ft_fmax(records: Sequence[Record], given: Given) -> list[Estimate]:
@@ -37,39 +41,63 @@ def ft_fmax(records: Sequence[Record], given: Given) -> list[Estimate]:
     Assumes that both gains fall by 20 dB a decade there. The interval is the scatter of the
     same product over the neighbouring frequencies.
     """
-    return from_each(records, _figures)
+    return from_each(records, _figures, at_one_bias=[_at_one_bias])
 
 
 def _figures(sweep: HotSweep) -> Iterator[Estimate]:
     over_bias = _over_bias(sweep)
     plots = (over_bias, *_over_frequency(sweep))
     doubts = sweep.roll_off_doubts()
-    low_beta = ["The current gain is low, so its own roll-off was taken out of fT."]
     ft = _peak("ft_peak", sweep, sweep.ft, sweep.ft_products)
-    yield ft.showing(*plots).noting(*low_beta * bool(sweep.inverse_beta.any())).doubting(*doubts)
+    yield ft.showing(*plots).noting(*_low_beta(sweep)).doubting(*doubts)
     fmax = _peak("fmax_peak", sweep, sweep.fmax, sweep.fmax_products)
     yield fmax.showing(*plots).doubting(*doubts)
     if sweep.passes_peak and (ipk := peak_current(sweep)):
         yield ipk.showing(over_bias).doubting(*doubts)
 
 
+def _at_one_bias(point: HotSweep) -> Iterator[Estimate]:
+    plots, doubts = _over_frequency(point), point.roll_off_doubts()
+    ft = _highest("ft", point, point.ft, point.ft_products).noting(*_low_beta(point))
+    for estimate in (ft, _highest("fmax", point, point.fmax, point.fmax_products)):
+        yield estimate.showing(*plots).noting(_NO_PEAK).doubting(*doubts)
+
+
+def _low_beta(sweep: HotSweep) -> list[str]:
+    low = bool(sweep.inverse_beta.any())
+    return ["The current gain is low, so its own roll-off was taken out of fT."] * low
+
+
 def _peak(quantity: str, sweep: HotSweep, course: Floats, products: Floats) -> Estimate:
-    best, spot = int(np.nan_to_num(course).argmax()), sweep.frequency[sweep.spot]
-    value = float(course[best])
-    near = products[best, np.abs(np.log(sweep.frequency / spot)) < np.log(_NEAR)]
-    near = near[np.isfinite(near)]
-    interval = around(value, 2 * np.sqrt(np.mean((near - value) ** 2))) if near.size > 2 else None
-    basis = f"at {units.show(spot, 'Hz', 3)} and {sweep.bias(best)}"
-    estimate = Estimate(quantity, value, interval, basis=basis)
+    estimate, best = _highest(quantity, sweep, course, products), np.nan_to_num(course).argmax()
     if best == 0:
         return estimate.doubting("The sweep begins past the peak, so this is a lower bound.")
     if best == len(course) - 1:
         return estimate.doubting(_LOWER_BOUND)
     if np.isnan(course[best + 1]):
         return estimate.doubting("The next bias gives no valid gain, so the peak may lie beyond.")
-    if interval and estimate.half_width > _LOOSEST * value:
-        return estimate.doubting("The gain is too noisy. Narrow the analyzer's IF bandwidth.")
     return estimate
+
+
+def _highest(quantity: str, sweep: HotSweep, course: Floats, products: Floats) -> Estimate:
+    best, spot = int(np.nan_to_num(course).argmax()), sweep.frequency[sweep.spot]
+    value = float(course[best])
+    near = products[best, sweep.near_spot]
+    valid = near[np.isfinite(near)]
+    interval = around(value, 2 * np.sqrt(np.mean((valid - value) ** 2))) if valid.size > 2 else None
+    basis = f"at {units.show(spot, 'Hz', 3)} and {sweep.bias(best)}"
+    estimate = Estimate(quantity, value, interval, basis=basis)
+    # With too few frequencies, the course over bias shows the noise. Its peak picks the worst.
+    error = estimate.half_width if interval else 4 * _scatter(course)
+    noisy = error > _LOOSEST * value or valid.size < _MOSTLY * near.size
+    return estimate.doubting(*[_NOISY] * bool(noisy))
+
+
+def _scatter(course: Floats) -> float:
+    points = np.flatnonzero(np.isfinite(course))
+    if len(points) < _LEAST_FOR_SCATTER:
+        return 0.0
+    return roughness(points.astype(float), course[points], np.zeros_like(points))
 
 
 def peak_current(sweep: HotSweep) -> Estimate | None:
@@ -120,7 +148,7 @@ def _over_frequency(sweep: HotSweep) -> tuple[Plot, ...]:
         ends = np.array([spot, limit])
         series.append(Series(name, ends, 20 * np.log10(limit / ends), "model"))
     x, bias = Axis("frequency", "Hz", log=True), f"{sweep.name}, {sweep.bias(sweep.peak)}"
-    near = (max(spot / _NEAR, frequency[0]), min(spot * _NEAR, frequency[-1]))
+    near = (max(spot / NEAR, frequency[0]), min(spot * NEAR, frequency[-1]))
     k = Series("k", frequency, two_port.stability(y), "curve")
     return (
         Plot(f"Gains at {bias}", x, Axis("gain", "dB"), tuple(series), near),

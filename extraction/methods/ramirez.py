@@ -11,7 +11,7 @@ from hbtlab.extraction.estimate import Estimate, around
 from hbtlab.extraction.figures_of_merit import LEAST_GAIN, HotSweep
 from hbtlab.extraction.flat_band import LEAST_FREQUENCIES, Band, flat_band
 from hbtlab.extraction.high_current_limit import Limit, window
-from hbtlab.extraction.hot_sweeps import from_each, is_hot
+from hbtlab.extraction.hot_sweeps import from_each, is_active
 from hbtlab.extraction.method import Given, method
 from hbtlab.extraction.plot import Axis
 from hbtlab.extraction.two_port import elements, inverse
@@ -24,7 +24,7 @@ _RBX_BIAS = "An apparent value: on compact models it reads from 40 % below RBx t
 
 
 def _sweeps_frequency(record: Record) -> bool:
-    return is_hot(record) and len(np.unique(np.asarray(record.frequency))) >= LEAST_FREQUENCIES
+    return is_active(record) and len(np.unique(np.asarray(record.frequency))) >= LEAST_FREQUENCIES
 
 
 @method(
@@ -49,7 +49,8 @@ def ramirez(records: Sequence[Record], given: Given) -> list[Estimate]:
     Assumes that RBi and 1/gm fall as 1/I. The paper's fixed band below 5 GHz fails where the
     junction's temperature follows the signal, so each band comes from the data.
     """
-    return from_each(records, _emitter, _base, _outer_base, _collector)
+    read_outs = _emitter, _base, _outer_base, _collector
+    return from_each(records, *read_outs, at_one_bias=[_base, _collector])
 
 
 def _z(sweep: HotSweep) -> tuple[Complexes, ...]:
@@ -71,7 +72,7 @@ def _base_ohms(sweep: HotSweep) -> Floats:
 def _base(sweep: HotSweep) -> Iterator[Estimate]:
     at_peak = _at(sweep, sweep.peak, "rb_apparent", "RB", Axis(_BASE, "ohm"), _base_ohms(sweep))
     ends_early = ["The sweep ends before the peak of fT, so this is at its best bias."]
-    yield at_peak.noting(_RB_BIAS, *ends_early * (not sweep.passes_peak))
+    yield at_peak.noting(_RB_BIAS, *ends_early * (len(sweep.y) > 1 and not sweep.passes_peak))
 
 
 def _outer_base(sweep: HotSweep) -> Iterator[Estimate]:

@@ -35,7 +35,12 @@ def transit_time(records: Sequence[Record], given: Given) -> list[Estimate]:
 
 
 def _intercept(sweep: HotSweep) -> Iterator[Estimate]:
-    delay = Limit("IC", sweep.ic, 1 / (2 * np.pi * sweep.ft), window(sweep, *_WINDOW))
+    points = window(sweep, *_WINDOW)
+    delay = Limit("IC", sweep.ic, 1 / (2 * np.pi * sweep.ft), points)
+    # What another spot frequency would change is the same at all biases, so no scatter shows it.
+    delays = 1 / (2 * np.pi * sweep.ft_products[points][:, sweep.near_spot])
+    moved = np.nan_to_num(delays - delay.values[points, None]).mean(axis=0)
+    error = 2 * float(np.sqrt(np.mean(moved**2)))
     title = f"Transit time at {sweep.name}"
-    estimate = delay.estimate("transit_time", title, Axis("1/(2π·fT)", "s"))
+    estimate = delay.estimate("transit_time", title, Axis("1/(2π·fT)", "s"), error)
     yield estimate.noting(_APPARENT).doubting(*sweep.roll_off_doubts())

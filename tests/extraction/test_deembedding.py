@@ -80,8 +80,19 @@ def swapped(one, other):
     return [replace(one, target=other.target), replace(other, target=one.target)]
 
 
+def exchanged(dummy):
+    return changed(dummy, lambda s: s[..., ::-1, ::-1])
+
+
 def one_way(s):
     return s + np.array([[0, 0], [0.08, 0]]) * (FREQUENCY > 5e9)[:, None, None]
+
+
+def test_an_open_with_its_ports_exchanged_takes_too_much_from_the_collector():
+    low = hot(ic=IC / 10)
+    assert deembed(low, [OPEN, SHORT]).deembedded
+    with pytest.raises(NoDummy, match="its ports are exchanged"):
+        deembed(low, [exchanged(OPEN), SHORT])
 
 
 UNBIASED = replace(OPEN, s=in_pads(Hbt().y([1e-12])))
@@ -99,6 +110,7 @@ UNBIASED = replace(OPEN, s=in_pads(Hbt().y([1e-12])))
         ([changed(OPEN, np.conj), SHORT], "phase turns the wrong way"),
         ([OPEN, changed(SHORT, np.conj)], "do not belong together: the base line has -"),
         ([OPEN, SHORT1, SHORT2, changed(THROUGH, lambda s: 0.9 * s)], "the emitter line has -"),
+        ([exchanged(OPEN), SHORT1, SHORT2, THROUGH], "larger pad at the other port"),
         ([UNBIASED], "is a transistor at zero bias"),
         ([OPEN, *dummies("short", frequency=FREQUENCY[:20])], r"20 \(100 MHz to 11 GHz\).* 59 \("),
         ([OPEN, SHORT, changed(SHORT, lambda s: 0.99 * s)], "could be the short"),

@@ -8,6 +8,7 @@ import pytest
 import hbtlab
 from hbtlab.data.record import Drive, Record, Trace
 from hbtlab.extraction.flat_band import flat_band
+from hbtlab.extraction.two_port import s_of
 from support.small_signal import CURRENTS, FREQUENCY, Hbt, dummies, hot, in_pads
 from support.thermal import findings
 
@@ -131,6 +132,49 @@ def test_a_frequency_outside_the_roll_off_is_doubted(hbt, frequency, advice):
     assert advice in " ".join(ft.warnings)
 
 
+@pytest.mark.parametrize("stated", [True, False], ids=["with its bias", "without"])
+def test_one_bias_gives_its_own_figures_and_no_peak(stated, plain):
+    point = RECORD.where(SIGE.delay(CURRENTS).argmin() == POINTS)
+    unknown = dict.fromkeys(("base", "collector"), Trace(Drive.UNKNOWN))
+    found = read(point if stated else replace(point, terminals=unknown), *DUMMIES)
+    assert found.keys() == {"ft", "fmax", "rb_apparent", "cbc"}
+    assert all(estimate.recommended for estimate in found.values())
+    assert found["ft"].value == pytest.approx(plain["ft_peak"].value)
+    assert found["rb_apparent"].value == pytest.approx(plain["rb_apparent"].value)
+    assert found["ft"].conditions.keys() == ({"vce", "ic"} if stated else set())
+
+
+def test_a_voltage_that_sags_behind_a_bias_tee_still_makes_a_sweep(plain):
+    found = read(hot(vce=1.5 - 1.5 * CURRENTS), *DUMMIES)
+    assert values(found) == pytest.approx(values(plain), rel=1e-6, abs=0)
+    assert found["ft_peak"].conditions == {"vce": 1.49}
+
+
+@pytest.mark.parametrize("frequency", [np.geomspace(45e6, 4e9, 51), np.array([6e9])], ids=len)
+def test_an_fmax_that_noise_decides_is_not_recommended(frequency):
+    """Far below fmax, U rests on a small difference, and the peak picks the luckiest bias."""
+    record = hot(frequency=frequency, noise=1e-3)
+    fmax = read(record, *dummies(frequency=frequency))["fmax_peak"]
+    assert "too noisy" in " ".join(fmax.warnings)
+
+
+def test_the_transit_time_is_no_surer_than_the_spot_frequency():
+    ripple = 1 + 0.02 * np.sin(FREQUENCY / 1e9)
+    record = replace(RECORD, s=s_of(SIGE.y(CURRENTS)), deembedded=True)
+    true = read(record)["transit_time"].value
+    record.s[..., 1, 0] *= ripple
+    low, high = read(replace(record))["transit_time"].interval
+    assert low < true < high
+
+
+@pytest.mark.parametrize("points", [POINTS >= 0, POINTS == 16], ids=["a sweep", "one bias"])
+def test_data_that_do_not_say_that_they_are_de_embedded_give_no_ft_beside_dummies(points):
+    found = read(replace(RECORD, s=s_of(SIGE.y(CURRENTS))).where(points), *DUMMIES)
+    ft = found.get("ft_peak") or found["ft"]
+    assert not ft.recommended
+    assert "de-embedded already" in " ".join(ft.warnings)
+
+
 def test_swapped_ports_give_no_number():
     found = findings([replace(RECORD, s=RECORD.s[..., ::-1, ::-1], deembedded=True)], *METHODS)
     assert not found.results
@@ -225,3 +269,4 @@ def test_another_lab_s_inp_files_with_lee_s_dummies_in_another_folder(tmp_path):
     assert found["cbc"].conditions == {"vce": 1.6, "temperature": 298.15, "device": "dhbt"}
     ft, _ = found["ft_peak"].plots[0].series
     assert ft.x == pytest.approx(asked[asked < limit][::-1])
+    assert f"{(asked > limit).sum()} of the biases are in compliance" in " ".join(result.warnings)

@@ -8,9 +8,10 @@ import pytest
 from hbtlab.circuit import Circuit
 from hbtlab.data.record import Drive, Target, Trace
 from hbtlab.data.sources import read_file
+from hbtlab.extraction.deembedding import deembed
 from hbtlab.extraction.two_port import s_of, y_of
 from hbtlab.models.small_signal import ELEMENTS, s_parameters
-from support import MEASURED, lee, needs_ngspice, needs_shared
+from support import MEASURED, lee, needs_ngspice, needs_shared, small_signal
 
 TRUE = {f"ss_{name}": value for name, value in lee.TABLE_II.items()} | {
     "ss_rbb": 27 + 168 * 22 / 93,
@@ -194,6 +195,20 @@ class TestTableII:
         assert np.array_equal(points, records[-1].s[0, :, 1, 0])
         assert np.abs(model - lee.device_s()[:, 1, 0]).max() < 1e-3
 
+    def test_each_combination_shows_the_curve_that_it_is_read_from(self):
+        estimates = found(without_pads())
+        assert all(estimate.plots for estimate in estimates.values())
+        points, model = estimates["ss_re_total"].plots[0].series
+        assert np.median(model.y[:5]) == pytest.approx(74.2, rel=0.02)
+        assert np.nanmedian(np.abs(points.y / model.y - 1)) < 0.02
+
+
+def test_the_pads_do_not_make_up_for_a_substrate_at_the_inner_collector():
+    hbt, ic = small_signal.Hbt(ccs=5e-15), np.array([20e-3])
+    circuit = Circuit.of(lee.findings([*small_signal.dummies(), small_signal.hot(hbt, ic)]).results)
+    assert circuit.pads["cpbe"] == pytest.approx(24e-15, rel=0.002, abs=0)
+    assert np.abs(circuit.network().s - s_of(hbt.y(ic, circuit.frequency))).max() < 0.01
+
 
 @pytest.mark.seeds(sample=3, soak=200)
 def test_the_fit_finds_other_transistors_too(seed):
@@ -221,9 +236,12 @@ def test_the_circuit_follows_a_measured_transistor_at_peak_ft(device, ipk):
     results = lee.findings([*dummies, sweep]).results
     circuit = Circuit.of(results, vcb=0.25, ic=ipk * 1e-3)
     band = (sweep.frequency >= 1e9) & (sweep.frequency <= 40e9)
-    raw = sweep.s[np.abs(sweep.i("collector") - ipk * 1e-3).argmin(), band]
-    missed = circuit.network(sweep.frequency[band], pads=True).s - raw
-    assert np.sqrt(np.mean(np.abs(missed) ** 2)) < 0.03
+    peak = np.abs(sweep.i("collector") - ipk * 1e-3).argmin()
+    inner = deembed(sweep, dummies)
+    alone = Circuit.of(lee.findings([inner]).results)
+    for fitted, record in ((circuit, sweep), (circuit, inner), (alone, inner)):
+        network = fitted.network(sweep.frequency[band], pads=not record.deembedded)
+        assert np.sqrt(np.mean(np.abs(network.s - record.s[peak, band]) ** 2)) < 0.03
     # The misfit is no noise, so no interval may be as narrow as noise alone would make it.
     shares = [e.half_width / e.value for e in results if e.interval]
     assert len(shares) >= 3
