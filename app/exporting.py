@@ -16,8 +16,10 @@ from hbtlab.data.exported import Sweep, file_name, fingerprint
 from hbtlab.data.mdm_writer import mdm_files
 from hbtlab.data.record import TERMINALS, Record, Target
 from hbtlab.data.sources import Source
+from hbtlab.data.spreadsheet import as_csv
 from hbtlab.data.tidy import csv_files, kind_of, tidy
 from hbtlab.data.touchstone_writer import rising, touchstone_files
+from hbtlab.gains import Columns, figures_of_merit, gains
 from hbtlab.loading import Reading, read_sources
 
 if TYPE_CHECKING:
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 Writer = Callable[[Sequence[Sweep]], Iterable[tuple[str, bytes]]]  # Each file's name and content
 WRITERS: dict[str, Writer] = {"mdm": mdm_files, "touchstone": touchstone_files, "csv": csv_files}
-_TABLE = "table"
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,22 @@ class Data:
                     )
         return networks
 
+    def gains(self, *, deembedded: bool = True) -> "pandas.DataFrame":
+        """One row per bias point and frequency, with `h21`, `u`, `msg_mag` and `k`, not in dB."""
+        return self._read_out(gains, deembedded)
+
+    def figures_of_merit(self, *, deembedded: bool = True) -> "pandas.DataFrame":
+        """One row per bias point, with `ft` and `fmax` or, where it is off, `cbe`, `cbc`, `ccs`."""
+        return self._read_out(figures_of_merit, deembedded)
+
+    def _read_out(
+        self, read_out: Callable[[Sequence[Sweep]], Columns], deembedded: bool
+    ) -> "pandas.DataFrame":
+        import pandas
+
+        sweeps = [s for s in self._sweeps(False, deembedded) if s.record.s is not None]
+        return pandas.DataFrame(read_out(sweeps))
+
     def _sweeps(self, dummies: bool, deembedded: bool) -> Iterator[Sweep]:
         records = (r for source in self._sources for r in _records(source, deembedded))
         for number, record in enumerate(records, start=1):
@@ -101,12 +118,14 @@ def export(
     """Writes runs or files as "mdm", "touchstone" or "csv" into the folder `out`.
 
     Several devices each get a folder in it. If any file exists already, none is written.
-    "table" writes no sweeps, but all that `extract` finds in them, as results.csv.
+    Three formats hold no sweeps, but what they give: "table" all that `extract` finds, "gains"
+    the tables of `Data.gains` and `Data.figures_of_merit`, and "spice" the small-signal circuits.
     """
-    if to.strip().lower() == _TABLE:
-        return _results(paths, Path(out, "results.csv"), reading)
+    derived = {"table": _results, "gains": _gains, "spice": _circuits}
+    if derive := derived.get(to.strip().lower()):
+        return derive(paths, Path(out), reading)
     if (writer := WRITERS.get(to.strip().lower())) is None:
-        raise InputError(f"--to: {quoted(to)} is no format. {suggest(to, [*WRITERS, _TABLE])}")
+        raise InputError(f"--to: {quoted(to)} is no format. {suggest(to, [*WRITERS, *derived])}")
     sources, warnings = read_sources(paths, reading)
     files: dict[Path, bytes] = {}
     failures = []
@@ -123,15 +142,38 @@ def export(
     return Exported(list(files), warnings + failures)
 
 
-def _results(paths: Sequence[str | Path], path: Path, reading: Reading) -> Exported:
+def _results(paths: Sequence[str | Path], out: Path, reading: Reading) -> Exported:
     from hbtlab.reading import extract
     from hbtlab.result import survey_of
     from hbtlab.tables import write_results
 
+    path = out / "results.csv"
     require_new(path)
     result = extract(*paths, **reading)
     write_results(survey_of(result), path)
     return Exported([path], result.warnings)
+
+
+def _gains(paths: Sequence[str | Path], out: Path, reading: Reading) -> Exported:
+    data = read(*paths, **reading)
+    frames = {"gains.csv": data.gains(), "figures_of_merit.csv": data.figures_of_merit()}
+    if any(frame.empty for frame in frames.values()):
+        raise InputError(f"{paths[0]}: holds no S-parameters of a transistor.")
+    files = {
+        out / name: as_csv([list(frame), *frame.astype(object).to_numpy().tolist()])
+        for name, frame in frames.items()
+    }
+    _write_all(files)
+    return Exported(list(files), data.warnings)
+
+
+def _circuits(paths: Sequence[str | Path], out: Path, reading: Reading) -> Exported:
+    from hbtlab.circuit import write_circuits
+    from hbtlab.reading import extract
+
+    result = extract(*paths, methods=["lee"], **reading)
+    doubts = (w for e in result.results if e.quantity == "ss_rms" for w in e.warnings)
+    return Exported(write_circuits(result.results, out), [*result.warnings, *dict.fromkeys(doubts)])
 
 
 def _exported(source: Source, deembedded: bool) -> list[Sweep]:
@@ -177,8 +219,7 @@ def _records(source: Source, deembedded: bool) -> Iterator[Record]:
                 record = deembed(record, dummies)
             except NoDummy as cause:
                 raise InputError(
-                    f"{quoted(record.label)} cannot be de-embedded: {cause}. "
-                    "Name the dummies with --open and --short."
+                    f"{quoted(record.label)} cannot be de-embedded: {cause.with_remedy()}"
                 ) from None
         yield record
 

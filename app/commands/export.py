@@ -16,7 +16,12 @@ from hbtlab.commands._options import Json, Paths, make_printer, reading, with_op
 def export(
     paths: Paths,
     to: Annotated[
-        str, Option(metavar="FORMAT", help="mdm, touchstone, csv, or table for the results.")
+        str,
+        Option(
+            metavar="FORMAT",
+            help="mdm, touchstone or csv for the sweeps. table for the results, gains for fT, "
+            "fmax and the gains against bias, or spice for the small-signal circuits.",
+        ),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder. No file is overwritten.")],
     deembedded: Annotated[
