@@ -7,6 +7,7 @@ the true RCx from a transistor's mesh: the mean voltage under its emitters, per 
 
 import argparse
 import re
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hbtlab.data.csv_file import read_csv
+from hbtlab.data.readers import read_file
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.live import Extraction
 from hbtlab.sim_backends import ngspice_program
@@ -174,8 +175,10 @@ def cases(processes: int = 24, seeds: int = 10, mismatch: float = 0.0) -> Iterat
         for seed in range(seeds):
             text = measured(process, resistances, np.random.default_rng([number, seed]), mismatch)
             extraction = Extraction(methods=["test-structure"])
-            for record in read_csv(text, Path("mesh.csv")):
-                extraction.add(record)
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder, "mesh.csv")).write_text(text, encoding="utf-8")
+                for record in read_file(path):
+                    extraction.add(record)
             found = {estimate.quantity: estimate for estimate in extraction.findings().results}
             yield from (Case(number, seed, found[name], truths[name]) for name in QUANTITIES)
 

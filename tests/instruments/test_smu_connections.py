@@ -124,7 +124,7 @@ def test_on_a_raw_socket_a_blocked_sweep_is_never_reported_as_off(rig):
 
 def test_a_running_2600_loop_is_aborted():
     with rigged("keithley-2600") as rig:
-        rig.be_patient(0.3)
+        rig.be_patient(1.5)  # On a busy machine, the commands before the loop must not time out.
         leave_sweeping(rig.base.driver, rig.base.server, start="for k")
         assert rig.base.server.emulator.running
         rig.be_patient(10)
