@@ -232,8 +232,6 @@ def _count_elements(
 def _check(device: Model | Subcircuit, parameters: dict[str, float]) -> None:
     if isinstance(device, Model):
         known = {"area", "m"}
-        if device.polarity != "npn":
-            raise device.statement.error("this is a pnp; the simulated wafer holds npn devices.")
     else:
         known = {*device.defaults, "m"}
         known |= {

@@ -45,7 +45,6 @@ def test_the_comment_selects_the_papers_law(tmp_path):
         (MODEL + "+ rcx={1+2", 1, "braces"),
         ("\n.model q npn (level=8", 2, "never closed"),
         (".model q npn\n+ level=504", 2, "level 504 is unknown"),
-        ("\n.model q pnp", 2, "this is a pnp"),
         (MODEL + MODEL + "+ re=1", 2, "already defined on line 1"),
         ("\n* alpha_pd = high\n" + MODEL, 2, "alpha_pd must be a number"),
         (MODEL + ".subckt w c b e\nq1 c b e q", 2, "no .ends"),
