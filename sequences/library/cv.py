@@ -102,4 +102,6 @@ def _is_constant(records: list[Record]) -> bool:
         return False  # Leakage has ended the sweeps, so something is there.
     bias, capacitance = np.hstack(curves)
     fit = fit_linear([bias, 1.0], capacitance)
-    return bool(abs(fit.coefficients[0]) < 2 * fit.errors[0])
+    # A strongly bent curve has no clear slope either, but unlike noise it goes one way.
+    zigzags = np.abs(np.diff(capacitance[bias.argsort()])).sum() > 1.5 * np.ptp(capacitance)
+    return bool(zigzags and abs(fit.coefficients[0]) < 2 * fit.errors[0])
