@@ -164,8 +164,10 @@ class RunStore:
 
         `values` has one number for each array of each terminal, then C and G if there is a meter.
         """
-        with self._writing():
+        try:
             self._points.add(values, s)
+        except OSError as error:
+            raise self._unwritable(error) from None
 
     def close(self) -> None:
         with self._turn:
@@ -208,8 +210,11 @@ class RunStore:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
-            cause = getattr(error, "strerror", error)
-            raise RunError(f"{self.folder}: cannot write to the run ({cause}).") from None
+            raise self._unwritable(error) from None
+
+    def _unwritable(self, error: Exception) -> RunError:
+        cause = getattr(error, "strerror", error)
+        return RunError(f"{self.folder}: cannot write to the run ({cause}).")
 
 
 def _rows(about: Mapping[str, Any]) -> list[tuple[str, str]]:

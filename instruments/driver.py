@@ -53,6 +53,8 @@ class Driver(Instrument):
     write_termination: ClassVar[str] = "\n"
     serial: ClassVar[dict[str, Any]] = {}  # pyvisa's port settings, for a serial address.
     time_scale = 1.0  # Real seconds per second of the instrument's: less in a dry run.
+    # pymeasure's only hides a few names, and makes every attribute twenty times as slow.
+    __getattribute__ = object.__getattribute__
 
     def __init__(
         self,
@@ -69,6 +71,8 @@ class Driver(Instrument):
         self.in_step = True
         self.on_retry: Callable[[InstrumentError], None] | None = None  # It must not raise.
         self._last = ""
+        # Seconds on top of the timeout: as wanted, and as set, which takes as long as a message.
+        self._extra = self._extra_set = 0.0
         super().__init__(self._open() if isinstance(adapter, str) else adapter, name, False)
         try:
             self.greet()
@@ -94,9 +98,12 @@ class Driver(Instrument):
     # What a driver uses
 
     def query(self, command: str) -> str:
-        with self.awaiting_reply():
+        try:
             self.write(command)
             return self.read().strip()
+        except BaseException:  # Ctrl-C too leaves the reply on its way.
+            self.in_step = False
+            raise
 
     def query_as(self, convert: Callable[[str], T], command: str) -> T:
         """The reply through `convert`, whose ValueError means that the reply was garbled."""
@@ -111,12 +118,12 @@ class Driver(Instrument):
         for command in commands:
             self.write(command)
         if errors := self.pending_errors():
-            raise self.error(f"{'; '.join(errors)} (after {quoted('; '.join(commands))})")
+            raise self.complaint(errors, *commands)
 
     def check_set_errors(self) -> list[Any]:
         """Makes a pymeasure declaration with `check_set_errors=True` raise, where it would log."""
         if errors := self.pending_errors():
-            raise self.error("; ".join(errors))
+            raise self.complaint(errors)
         return []
 
     def drain(self, command: str, separator: str = ",") -> list[str]:
@@ -135,6 +142,10 @@ class Driver(Instrument):
         where = f" ({self.address})" if self.address else ""
         return kind(f"{self.name}{where}: {cause.rstrip('.')}.")
 
+    def complaint(self, errors: list[str], *commands: str) -> InstrumentError:
+        after = f" (after {quoted('; '.join(commands))})" if commands else ""
+        return self.error("; ".join(errors) + after)
+
     def garbled(self, reply: object) -> InstrumentError:
         self.in_step = False
         cause = f"the reply to {quoted(self._last)} makes no sense: {quoted(reply)}"
@@ -152,17 +163,12 @@ class Driver(Instrument):
     @contextmanager
     def patience(self, seconds: float) -> Iterator[None]:
         """Allow this much more time for each reply."""
-        if not self.address:
-            yield
-            return
         self.resume()
-        with self._exchange():
-            self.resource.timeout = 1e3 * (self.settings.timeout + seconds * self.time_scale)
+        self._extra = seconds * self.time_scale
         try:
             yield
         finally:
-            with suppress(Exception):
-                self.resource.timeout = 1e3 * self.settings.timeout
+            self._extra = 0.0
 
     # The wire
 
@@ -170,20 +176,17 @@ class Driver(Instrument):
         self.resume()
         self._last = command
         self._trace(">", command)
-        with self._exchange():
-            super().write(command, **kwargs)
+        self._exchange(self._wire.write, command, **kwargs)
 
     def read(self, **kwargs: Any) -> str:
-        with self._exchange():
-            reply = super().read(**kwargs)
+        reply = self._exchange(self._wire.read, **kwargs)
         self._trace("<", reply)
         if not reply.isascii() or "\0" in reply:
             raise self.garbled(reply)
         return reply
 
     def read_bytes(self, count: int, **kwargs: Any) -> bytes:
-        with self._exchange():
-            data = super().read_bytes(count, **kwargs)
+        data = self._exchange(self.adapter.read_bytes, count, **kwargs)
         self._trace("<", data)
         return data
 
@@ -192,11 +195,10 @@ class Driver(Instrument):
         self.in_step = False
         if self.address:
             self.close()
-            self.adapter = self._open()
+            self.adapter, self._extra_set = self._open(), 0.0
             if not isinstance(self.resource, TCPIPSocket | SerialInstrument):
                 self._last = "device clear"
-                with self._exchange():
-                    self.resource.clear()
+                self._exchange(self.resource.clear)
         self.in_step = True
         self.greet()
 
@@ -226,6 +228,11 @@ class Driver(Instrument):
         return cast(MessageBasedResource, self.adapter.connection)
 
     @property
+    def _wire(self) -> Adapter | MessageBasedResource:
+        """An adapter of our own adds only a log, and the tracer is one already."""
+        return self.adapter.connection if self.address else self.adapter  # type: ignore[return-value]
+
+    @property
     def is_serial(self) -> bool:
         return self.address.upper().startswith(("ASRL", "COM"))
 
@@ -246,10 +253,12 @@ class Driver(Instrument):
         _mend_socket(adapter.connection)
         return adapter
 
-    @contextmanager
-    def _exchange(self) -> Iterator[None]:
+    def _exchange(self, transfer: Callable[..., T], *arguments: Any, **keys: Any) -> T:
         try:
-            yield
+            if self._extra != self._extra_set and self.address:
+                self.resource.timeout = 1e3 * (self.settings.timeout + self._extra)
+                self._extra_set = self._extra
+            return transfer(*arguments, **keys)
         except Exception as error:  # Each of pyvisa-py's protocols has errors of its own.
             self.in_step = False
             timed_out = (

@@ -63,6 +63,13 @@ class Smu(ABC):
     def spot(self, channels: Sequence[int], nplc: float) -> dict[int, Readings]:
         """One reading of each channel, integrated over `nplc` power-line cycles."""
 
+    def step(
+        self, channel: int, source: Source, channels: Sequence[int], nplc: float
+    ) -> dict[int, Readings]:
+        """`force`, then `spot`. A driver may save an exchange by asking once for errors of both."""
+        self.force(channel, source)
+        return self.spot(channels, nplc)
+
     def sweep(
         self, stairs: Sequence[Staircase], channels: Sequence[int], nplc: float, *, abort: bool
     ) -> dict[int, Readings]:

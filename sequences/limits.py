@@ -198,17 +198,18 @@ def _current_compliances(
 def check_readings(record: Record, limits: Limits) -> None:
     """Raises LimitError where a reading shows that a limit was passed after all."""
     for name, values in _observed(record.as_npn()):
-        if np.isfinite(values).any() and np.nanmax(values) > limits[name] * _READING_TOLERANCE:
+        if (values > limits[name] * _READING_TOLERANCE).any() and np.isfinite(values).any():
             require_within(name, float(np.nanmax(values)), limits)
 
 
 def _observed(record: Record) -> Iterator[tuple[str, Floats]]:
     # In compliance a forced level is not what the terminal had; a reading still is.
-    clean = np.where(record.status == Status.GOOD, 1.0, np.nan)
-    steady = np.where(record.status & Status.OSCILLATION, np.nan, 1.0)
+    clean = np.where(record.status == Status.GOOD.value, 1.0, np.nan)
+    steady = np.where(record.status & Status.OSCILLATION.value, np.nan, 1.0)
     for terminal, name in CURRENTS.items():
         measured = terminal in record.terminals and record.terminals[terminal].current is not None
         yield name, np.abs(record.i(terminal)) * (steady if measured else clean)
+    voltages = {terminal: record.v(terminal) * clean for terminal in TERMINALS}
     for (high, low), name in VOLTAGES.items():
-        yield name, (record.v(high) - record.v(low)) * clean
+        yield name, voltages[high] - voltages[low]
     yield "power", record.power * clean

@@ -5,7 +5,7 @@ before currents and the base after the collector; and all of it goes down in rev
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from hbtlab.core.errors import InstrumentError, RunError
 from hbtlab.instruments.driver import Driver
 from hbtlab.instruments.meter import CapacitanceMeter, MeterRatings
 from hbtlab.instruments.rack import Rack
-from hbtlab.instruments.roles import Analyzer, Ratings, Smu, Source
+from hbtlab.instruments.roles import Analyzer, Ratings, Readings, Smu, Source
 from hbtlab.instruments.station import Channel, Station
 
 _VOLTAGE_ORDER = ("backside", "substrate", "emitter", "collector", "base")
@@ -94,13 +94,25 @@ class Outputs:
     def set(self, channel: Channel, source: Source) -> None:
         if self._sources.get(channel) == source and channel not in self._unsure:
             return
-        # Noted first: a command that seems to fail may still have been carried out.
+        self._note(channel, source)
+        self.smus[channel.instrument].force(channel.number, source)
+        self._unsure.remove(channel)
+
+    def step(
+        self, channel: Channel, source: Source, numbers: Sequence[int], nplc: float
+    ) -> dict[int, Readings]:
+        """Set a channel, and read these channels of its box."""
+        self._note(channel, source)
+        readings = self.smus[channel.instrument].step(channel.number, source, numbers, nplc)
+        self._unsure.remove(channel)
+        return readings
+
+    def _note(self, channel: Channel, source: Source) -> None:
+        """Before the command, since one that seems to fail may still have been carried out."""
         self._sources[channel] = source
         if (source.level or source.is_current) and channel not in self._raised:
             self._raised.append(channel)
         self._unsure.add(channel)
-        self.smus[channel.instrument].force(channel.number, source)
-        self._unsure.remove(channel)
 
     def lower(self) -> None:
         """Back to 0 V on every terminal. The outputs stay on."""

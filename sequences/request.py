@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -63,7 +64,7 @@ class Sweep:
     notes: Mapping[str, object] = field(default_factory=dict)  # For the record; plain JSON data.
     label: str = ""  # The sequence's name, unless given.
 
-    @property
+    @cached_property
     def size(self) -> int:
         return max(np.size(self.source(terminal).levels) for terminal in TERMINALS)
 
@@ -74,7 +75,7 @@ class Sweep:
         return Voltage(0.0) if asked == GROUND else Current(0.0)
 
     def levels(self, terminal: str) -> Floats:
-        return np.broadcast_to(np.asarray(self.source(terminal).levels, float), self.size).copy()
+        return np.full(self.size, self.source(terminal).levels, float)
 
     def biasing(self, terminal: str, source: Forced | Literal["ground", "open"]) -> "Sweep":
         changed: dict[str, Any] = {terminal: source}

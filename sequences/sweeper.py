@@ -19,6 +19,7 @@ from hbtlab.sequences.outputs import Outputs
 from hbtlab.sequences.request import Sweep
 
 _BACKSIDE = Source(False, 0.0, 1e-3)
+_COMPLIANCE = int(Status.COMPLIANCE)  # An enum's own arithmetic is slow.
 # Takes a point: each channel's forced level, reading and status; and the S-parameters.
 PointSink: TypeAlias = Callable[[Sequence[float], Complexes | None], None]
 
@@ -152,17 +153,22 @@ class Sweeper:
         for point in range(size):
             if self.control.stopped:
                 return
-            for terminal in orders[rising[point]]:
-                source = sources[terminal]
-                level = levels[terminal][point]
-                self.outputs.set(
-                    channels[terminal], Source(source.is_current, level, source.compliance)
-                )
-            taken = {n: self.outputs.smus[n].spot(boxes[n], self.sweep.nplc) for n in boxes}
+            order, taken = orders[rising[point]], {}
+            for terminal in order:
+                channel, like = channels[terminal], sources[terminal]
+                source = Source(like.is_current, levels[terminal][point], like.compliance)
+                if terminal == order[-1]:
+                    name = channel.instrument
+                    taken[name] = self.outputs.step(channel, source, boxes[name], self.sweep.nplc)
+                else:
+                    self.outputs.set(channel, source)
+            for name, numbers in boxes.items():
+                if name not in taken:
+                    taken[name] = self.outputs.smus[name].spot(numbers, self.sweep.nplc)
             row: list[float] = []
             for terminal, (name, number) in channels.items():
                 readings = taken[name][number]
-                row += levels[terminal][point], float(readings.values[0]), int(readings.status[0])
+                row += levels[terminal][point], readings.values.item(0), readings.status.item(0)
             s = self._s_parameters() if self.sweep.rf else None
             if s is not None:
                 self._s.append(s)
@@ -179,7 +185,7 @@ class Sweeper:
         for (is_current, compliance), forced, reading, status in zip(
             self._bounds, row[::3], row[1::3], row[2::3], strict=True
         ):
-            if self.sweep.abort and int(status) & Status.COMPLIANCE.value:
+            if self.sweep.abort and int(status) & _COMPLIANCE:
                 return True
             flowing += forced if is_current else reading
             suspect |= not abs(reading) <= compliance
@@ -231,4 +237,4 @@ def _is_staircase(levels: Floats, logarithmic: bool) -> bool:
     if logarithmic and levels[0] * levels[-1] <= 0:
         return False
     ideal = (np.geomspace if logarithmic else np.linspace)(levels[0], levels[-1], len(levels))
-    return bool(np.allclose(levels, ideal, rtol=1e-7, atol=1e-12 * np.abs(levels).max()))
+    return bool((np.abs(levels - ideal) <= 1e-7 * np.abs(ideal) + 1e-12 * np.abs(levels).max()).all())

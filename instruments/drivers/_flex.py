@@ -14,6 +14,7 @@ from hbtlab.instruments.drivers._flex_data import parse_item, parse_steps
 from hbtlab.instruments.roles import Ratings, Readings, Smu, Source, Staircase
 
 _SWEEP_ABORTED = "error 227,"
+_READS = {False: "I", True: "V", None: "VI"}  # By whether a channel forces a current.
 _HOLD, _DELAY = 0.02, 0.002  # s. Self-heating settles in microseconds, cables in about 1 ms.
 
 
@@ -45,6 +46,7 @@ class Flex(Driver, Smu):
         self._forces_current: dict[int, bool] = {}  # Of the channels that are certainly on.
         self._prepared = False
         self._cycles = 0
+        self._setting: tuple[float, ...] = ()  # The last of `_set_up`, if certainly in force.
 
     def reconnect(self) -> None:
         super().reconnect()
@@ -54,20 +56,28 @@ class Flex(Driver, Smu):
         channels = list(self.channels())
         ranges = [f"{command} {n},0" for n in channels for command in ("CMM", "RI", "RV")]
         self.send(self.data_format, *ranges, *self._converters(channels))
-        self._prepared = True
+        self._prepared, self._setting = True, ()
 
     def force(self, channel: int, source: Source) -> None:
         self.resume()
         # CN on a live channel might drop it to 0 V.
         if self._forces_current.pop(channel, None) is None and channel not in self.live_channels():
             self.send(*self._connecting(channel))
-        kind = "DI" if source.is_current else "DV"
-        self.send(f"{kind} {channel},0,{source.level:.6E},{source.compliance:.6E}")
+        self.send(_forcing(channel, source))
         self._forces_current[channel] = source.is_current
 
     def spot(self, channels: Sequence[int], nplc: float) -> dict[int, Readings]:
         self._set_up(1, channels, nplc)
         return self._trigger(channels, points=1, abort=False)
+
+    def step(
+        self, channel: int, source: Source, channels: Sequence[int], nplc: float
+    ) -> dict[int, Readings]:
+        self._set_up(1, channels, nplc)
+        if self._forces_current.get(channel) != source.is_current:
+            return super().step(channel, source, channels, nplc)
+        # If it is refused, the last level stays, and the error comes before the reading counts.
+        return self._trigger(channels, 1, False, _forcing(channel, source))
 
     def sweep(
         self, stairs: Sequence[Staircase], channels: Sequence[int], nplc: float, *, abort: bool
@@ -92,32 +102,37 @@ class Flex(Driver, Smu):
     def _set_up(self, mode: int, channels: Sequence[int], nplc: float, *commands: str) -> None:
         self._ensure_prepared()
         unsure = set(channels) - self._forces_current.keys()
+        if not (unsure or commands) and self._setting == (mode, nplc, *channels):
+            return
         if unsure and (off := unsure - self.live_channels()):  # XE would never answer.
             raise self.error(f"channel {min(off)} cannot measure, since it is off")
         cycles = min(max(round(nplc), 1), 100)
         integration = self._integration(cycles) if cycles != self._cycles else []
-        self._cycles = 0
+        self._cycles, self._setting = 0, ()
         self.send(*integration, f"MM {mode},{','.join(map(str, channels))}", *commands)
-        self._cycles = cycles
+        self._cycles, self._setting = cycles, (mode, nplc, *channels)
 
     def _ensure_prepared(self) -> None:
         self.resume()
         if not self._prepared:
             self.prepare()
 
-    def _trigger(self, channels: Sequence[int], points: int, abort: bool) -> dict[int, Readings]:
+    def _trigger(
+        self, channels: Sequence[int], points: int, abort: bool, *first: str
+    ) -> dict[int, Readings]:
+        kinds = {n: _READS[self._forces_current.get(n)] for n in channels}
         with self.patience(points * len(channels) * (0.2 + 0.06 * self._cycles)):
+            for command in first:
+                self.write(command)
             reply = self._measured()
-        kinds = dict.fromkeys(channels, "VI")
-        kinds |= {
-            n: "IV"[is_current] for n, is_current in self._forces_current.items() if n in kinds
-        }
-        try:
-            readings = parse_steps(reply, kinds, points, abort=abort)
-        except ValueError:
-            raise self.garbled(reply) from None
-        if errors := [e for e in self.pending_errors() if not e.startswith(_SWEEP_ABORTED)]:
-            raise self.error("; ".join(errors))
+            try:
+                readings = parse_steps(reply, kinds, points, abort=abort)
+            except ValueError:
+                raise self.garbled(reply) from None
+            errors = self.pending_errors()
+        if errors := [error for error in errors if not error.startswith(_SWEEP_ABORTED)]:
+            self._forces_current.clear()  # An error may have switched channels off.
+            raise self.complaint(errors, *first)
         return readings
 
     def output(self, channel: int) -> tuple[float, float]:
@@ -130,6 +145,7 @@ class Flex(Driver, Smu):
 
     def switch_off(self, channel: int) -> None:
         self._forces_current.pop(channel, None)
+        self._setting = ()
         self.send(f"CL {channel}")
 
     def live_channels(self) -> set[int]:
@@ -147,8 +163,14 @@ class Flex(Driver, Smu):
 
     def all_off(self) -> None:
         self._forces_current.clear()
+        self._setting = ()
         for command in ("AB", "DZ", "CL"):  # AB skips whatever shares its line.
             self.write(command)
+
+
+def _forcing(channel: int, source: Source) -> str:
+    kind = "DI" if source.is_current else "DV"
+    return f"{kind} {channel},0,{source.level:.6E},{source.compliance:.6E}"
 
 
 class ModularFlex(Flex):

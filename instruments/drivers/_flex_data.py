@@ -24,6 +24,7 @@ _BITS = {
     8: Status.COMPLIANCE,
 }
 _OVERFLOW = 1e37
+_OUTLINE = str.maketrans("123456789.-", "0000000000+")
 
 
 class Item(NamedTuple):
@@ -51,6 +52,8 @@ def parse_steps(
     reply: str, kinds: Mapping[int, str], points: int, *, abort: bool
 ) -> dict[int, Readings]:
     """`kinds` holds what each channel may have measured, in their order. Raises ValueError."""
+    if readings := _all_good(reply, kinds, points):
+        return readings
     items = [parse_item(text) for text in reply.split(",")]
     expected = list(kinds.items()) * points
     # An aborted sweep is either cut short or filled up with overflows.
@@ -66,3 +69,17 @@ def parse_steps(
     while abort and end > 1 and (status[end - 1] == Status.INVALID).all() and status[end - 2].any():
         end -= 1
     return {n: Readings(values[:end, k], status[:end, k]) for k, n in enumerate(kinds)}
+
+
+def _all_good(reply: str, kinds: Mapping[int, str], points: int) -> dict[int, Readings] | None:
+    """Nearly every reply holds only good readings, and its outline shows that at a glance."""
+    step = "".join([f"N{chr(ord('@') + n)}{kind}+00000000E+00," for n, kind in kinds.items()])
+    if f"{reply},".translate(_OUTLINE) != step * points:
+        return None
+    values = [float(text[3:]) for text in reply.split(",")]
+    if max(values) > _OVERFLOW or min(values) < -_OVERFLOW:
+        return None
+    return {
+        n: Readings(np.array(values[k :: len(kinds)]), np.zeros(points, int))
+        for k, n in enumerate(kinds)
+    }

@@ -11,6 +11,7 @@ from hbtlab.data.record import Status
 from hbtlab.instruments.catalog import find_driver
 from hbtlab.instruments.roles import Staircase
 from hbtlab.sim_backends.bench import Output
+from hbtlab.sim_backends.engine import Star
 from hbtlab.sim_backends.flaws import Fault, WireFault
 from support.smus import SMUS, SWEEPING, amps, rigged, volts
 
@@ -307,3 +308,14 @@ def test_a_wire_fault_is_reported_and_then_got_over(rig, fault, seed):
     assert driver.live_channels() == set()
     assert rig.bench.outputs == {}
     measure_something(rig)
+
+
+def test_a_step_reads_at_its_own_level_and_raises_a_refusal(rig):
+    base, number = rig.base, rig.base.channel
+    rig.bench.structure = Star(1e-3, 0, 1.0, 0)
+    for level in (0.1, 0.2):
+        (current,) = base.driver.step(number, volts(level), [number], 1)[number].values
+        assert current == pytest.approx(1e-3 * level, rel=0.02)
+    with pytest.raises(InstrumentError, match=r"5\.000000E"):
+        base.driver.step(number, volts(5000), [number], 1)
+    assert base.forced == volts(0.2)

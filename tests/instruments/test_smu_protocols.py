@@ -108,6 +108,16 @@ def test_flex_data_that_are_short_or_of_something_else_are_refused(reply):
         parse_steps(reply, {1: "I"}, 2, abort=True)
 
 
+def test_flex_data_that_look_good_are_still_checked():
+    good = "NEI+1.000000E-03,NBV-612.3450E-03"
+    read = parse_steps(f"{good},{good}", {5: "I", 2: "V"}, 2, abort=True)
+    assert (list(read[5].values), list(read[2].values)) == ([1e-3] * 2, [-0.612345] * 2)
+    assert parse_steps("NAI-199.9990E+99", {1: "I"}, 1, abort=False)[1].status == Status.INVALID
+    for reply in ("NAI+1.000000803", "NAI+1.00.000E-03", "NBI+1.000000E-03"):
+        with pytest.raises(ValueError):  # noqa: PT011
+            parse_steps(reply, {1: "I"}, 1, abort=False)
+
+
 @pytest.mark.parametrize(
     ("word", "status"),
     [("2.150800E+04", 0), ("2.151600E+04", Status.COMPLIANCE), ("8.704400E+04", Status.COMPLIANCE)],
