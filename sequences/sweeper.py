@@ -237,4 +237,6 @@ def _is_staircase(levels: Floats, logarithmic: bool) -> bool:
     if logarithmic and levels[0] * levels[-1] <= 0:
         return False
     ideal = (np.geomspace if logarithmic else np.linspace)(levels[0], levels[-1], len(levels))
-    return bool((np.abs(levels - ideal) <= 1e-7 * np.abs(ideal) + 1e-12 * np.abs(levels).max()).all())
+    return bool(
+        (np.abs(levels - ideal) <= 1e-7 * np.abs(ideal) + 1e-12 * np.abs(levels).max()).all()
+    )

@@ -73,9 +73,9 @@ class Flex(Driver, Smu):
     def step(
         self, channel: int, source: Source, channels: Sequence[int], nplc: float
     ) -> dict[int, Readings]:
-        self._set_up(1, channels, nplc)
-        if self._forces_current.get(channel) != source.is_current:
+        if not self.in_step or self._forces_current.get(channel) != source.is_current:
             return super().step(channel, source, channels, nplc)
+        self._set_up(1, channels, nplc)
         # If it is refused, the last level stays, and the error comes before the reading counts.
         return self._trigger(channels, 1, False, _forcing(channel, source))
 

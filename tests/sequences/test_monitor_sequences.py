@@ -41,7 +41,9 @@ def test_cv_of_a_diode_is_a_plate_capacitor_beyond_punch_through(probes):
     assert not probes.bench.outputs
 
 
-@pytest.mark.parametrize(("junction", "reverse", "forward"), [("be", "veb", "vbe"), ("cs", "vcs", "vsc")])
+@pytest.mark.parametrize(
+    ("junction", "reverse", "forward"), [("be", "veb", "vbe"), ("cs", "vcs", "vsc")]
+)
 def test_cv_goes_as_far_as_the_limits_allow_and_no_further(junction, reverse, forward):
     limits = {reverse: 0.3, forward: 0.2}
     with probes_on(metered_station("dc"), **limits) as probes:

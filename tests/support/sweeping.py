@@ -68,7 +68,11 @@ class Probes:
             sweeper.run(lambda like: None)
         finally:
             if record := sweeper.record:
-                notes = {**record.notes, **sweep.notes, **(self.shape and shape_notes(self.shape) or {})}
+                notes = {
+                    **record.notes,
+                    **sweep.notes,
+                    **((self.shape and shape_notes(self.shape)) or {}),
+                }
                 self.records.append(replace(record, notes=notes, temperature=300.0))
         check_readings(record, self.limits)
         return self.records[-1].as_npn()
