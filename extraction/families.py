@@ -118,7 +118,7 @@ class Family(OutputCurves):
     def heated(self) -> list[Self]:
         """The curves at medium injection that have enough points for a slope."""
         least = _MEDIUM * self.ic.max()
-        return [c for c in self.curves() if len(np.unique(c.vce)) >= 3 and c.ic.mean() > least]
+        return [c for c in self.curves() if c.ic.mean() > least and len({*c.vce.tolist()}) >= 3]
 
 
 @lru_cache(maxsize=FAMILIES_KEPT)

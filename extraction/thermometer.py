@@ -20,6 +20,7 @@ from hbtlab.extraction.output_curves import OutputCurves
 # The non-linear unknowns: ln of the rise at 300 K and the highest power, ζ, α times that power,
 # and ln of the VCB over which avalanche grows by a factor e.
 _BOUNDS = ([np.log(0.01), -3, -0.45, np.log(0.02)], [np.log(600), 5, 3, 0])
+_ENOUGH_TO_START = 500  # Points
 _BAND_GAP = 1.15  # V. It only gives the rough dVBE/dT with which small errors of Tj enter.
 
 
@@ -55,6 +56,12 @@ def fit_thermometer(
 ) -> ThermalFit:
     """Only four unknowns are searched. For each try, the weights follow by linear least squares."""
     top = float(points.power.max())
+    if start is None and points.size > 3 * _ENOUGH_TO_START:
+        # A few of the points find the way as well, and far sooner.
+        few = np.linspace(0, points.size - 1, _ENOUGH_TO_START, dtype=int)
+        few[0] = points.power.argmax()  # The unknowns refer to it.
+        thinned = points.where(few)
+        start = fit_thermometer(thinned, accuracy, noise, avalanche=avalanche).unknowns
     slope = (points.vbe - _BAND_GAP) / points.chuck
     station, station_widths = _station_terms(points, slope, accuracy)
     station /= noise
