@@ -76,7 +76,7 @@ class Extraction:
         for die in self._dies.values():
             results += die.findings.results
             skipped += die.findings.skipped
-            advice += die.findings.advice
+            advice += die.findings.advice if die.sweeps else []
         skipped += [*self._dead.values(), *self._failures.values(), *self._unfed()]
         if not self._dies:
             return advise(Findings([], skipped), {})
@@ -145,7 +145,9 @@ class Extraction:
         known = {} if mark.temperature is None else {"temperature": mark.temperature}
         self._dead[key] = Skipped(DEAD, cause, {**known, **mark.site.conditions()})
         die = self.touch(mark.site)
-        die.revise({s for s in die.sweeps if (s.raw.site, s.raw.temperature) == key}, drop=True)
+        void = {sweep for sweep in die.sweeps if (sweep.raw.site, sweep.raw.temperature) == key}
+        die.revise(void, drop=True)
+        die.sweeps = [sweep for sweep in die.sweeps if sweep not in void]
 
     def _compare(self, reference: Record) -> None:
         """A reference point that has moved casts doubt on the sweeps since the one before."""

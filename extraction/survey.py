@@ -72,7 +72,7 @@ class Comparison:
 class Wafer:
     conditions: Conditions  # Its lot and its name, as far as they are known.
     dies: Sequence[str]
-    maps: Sequence[WaferMap]  # Those that were tried on three dies or more.
+    maps: Sequence[WaferMap]  # Those of three dies or more.
     unmapped: Sequence[WaferMap]
     dead: Sequence[Skipped]
     estimates: Sequence[Estimate]
@@ -133,8 +133,8 @@ class Survey:
 
 
 def _wide(one: WaferMap) -> bool:
-    """Dead dies do not count, or what one die was measured in full for would make a map."""
-    return len(one.estimates) + len(one.untrusted) >= FEWEST
+    """What only the die that was measured in full gives makes no map."""
+    return one.estimated >= FEWEST
 
 
 def _wafer(conditions: Conditions) -> Iterable[tuple[str, float | str]]:

@@ -133,12 +133,14 @@ class _Areas:
         parts: dict[str, str] = {}
         for one, values in zip(self._monitors, self._values, strict=True):
             own = values[inside & np.isfinite(values)]
-            if one.median and one.spread and len(own) > 1 and np.isfinite(values[centre]):
-                numbers = np.array([own.std(ddof=1), one.spread, values[centre] - one.median])
+            if one.median and len(own) > 1 and np.isfinite(values[centre]):
+                numbers = np.array(
+                    [own.std(ddof=1), np.nanstd(values, ddof=1), values[centre] - one.median]
+                )
                 here, wafer, off = 100 * numbers / abs(one.median)
                 parts.setdefault(
                     one.quantity,
-                    f"{one.quantity} spreads by {here:.2f} % there and {wafer:.2f} % over the "
+                    f"{one.quantity} varies by {here:.2f} % there and {wafer:.2f} % over the "
                     f"wafer, and this die is {off:+.1f} % off the median.",
                 )
         yield from parts.values()

@@ -56,6 +56,7 @@ class WaferMap:
     untrusted: Mapping[str, str] = field(default_factory=dict)  # Why a die has none.
     dead: Mapping[str, str] = field(default_factory=dict)  # With the causes.
     emitter: Emitter | None = None
+    estimated: int = 0  # How many dies have a value, trusted or not.
 
     @property
     def unit(self) -> str:
@@ -213,4 +214,7 @@ def _map(
     }
     untrusted = {die: why for die, why in lacking.items() if die not in found and die not in dead}
     in_order = dict(sorted(found.items(), key=lambda entry: (locate(entry[0]) or (), entry[0])))
-    return WaferMap(first.quantity, method, conditions, in_order, untrusted, dead, first.emitter)
+    estimated = len(set(map(_die, estimates)))
+    return WaferMap(
+        first.quantity, method, conditions, in_order, untrusted, dead, first.emitter, estimated
+    )

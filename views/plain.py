@@ -2,8 +2,12 @@
 
 from typing import TextIO
 
+from hbtlab.extraction.process_monitors import MONITORS
 from hbtlab.sequences.events import Event, Measured, Progress, Warned
 from hbtlab.views import digest, words
+
+_FEW_DIES = 3  # From then on, the log keeps to the main results.
+_WATCHED = (*digest.MAIN, *MONITORS)
 
 
 class PlainView:
@@ -11,7 +15,7 @@ class PlainView:
         self._stream = stream
         self._elapsed = 0.0
         self._activity = ""
-        self._estimates: set[str] = set()
+        self._estimates: dict[digest.Place, set[str]] = {}
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -23,15 +27,18 @@ class PlainView:
                     self._print(f"{event.activity}  [{state}]" if state else event.activity)
             case Measured():
                 place = digest.place_of(event.record.site.conditions())
+                estimates = digest.at(place, event.findings.results)
+                if len({known[-1] for known in self._estimates}) > _FEW_DIES:
+                    estimates = [e for e in estimates if e.recommended and e.quantity in _WATCHED]
                 lines = [
                     f"  {e.quantity} = {words.value(e)} ({words.interval(e)})  "
                     + ", ".join(filter(None, (e.method, words.conditions(e), words.standing(e))))
-                    for e in digest.at(place, event.findings.results)
+                    for e in estimates
                 ]
                 for line in lines:
-                    if line not in self._estimates:
+                    if line not in self._estimates.get(place, ()):
                         self._print(line)
-                self._estimates = set(lines)
+                self._estimates[place] = set(lines)
             case Warned():
                 self._print(f"Warning: {event.text}")
 

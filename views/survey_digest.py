@@ -32,13 +32,12 @@ def unsummed(survey: Survey, findings: Findings) -> Findings:
     results = [e for e in findings.results if digest.place_of(e.conditions)[1:] not in summed]
     # The maps say why a die lacks what others have. A method that gave nothing is told once.
     told = {DEAD, *(one.method for wafer in survey.wafers for one in wafer.maps)}
-    skipped = []
+    skipped = [s for s in findings.skipped if digest.place_of(s.conditions)[1:] not in summed]
+    told.update(skip.method for skip in skipped)
     for skip in findings.skipped:
-        if digest.place_of(skip.conditions)[1:] not in summed:
-            skipped.append(skip)
-        elif skip.method not in told:
+        if skip.method not in told:
             told.add(skip.method)
-            skipped.append(Skipped(skip.method, f"on {skip.conditions['die']}, {skip.reason}"))
+            skipped.append(Skipped(skip.method, skip.reason))
     return Findings(results, skipped, _gist(findings.advice))
 
 

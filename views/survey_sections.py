@@ -10,6 +10,7 @@ from hbtlab.views.survey_tables import Tables
 from hbtlab.views.survey_words import (
     at_room_temperature,
     main,
+    minor,
     wafer_name,
 )
 
@@ -39,7 +40,7 @@ def wafer_section(wafer: Wafer, *, whole: bool, hint: str = "") -> Section:
     tables, chief = Tables(), main(wafer.maps)
     first = at_room_temperature(chief)
     rest = [one for one in chief if one not in first]
-    minor = [one for one in wafer.maps if one not in chief] if whole else []
+    lesser = minor(wafer) if whole else []
     figures = [survey_plots.correlation_figure(wafer, found) for found in wafer.correlations]
     blocks: list[Block] = [
         hint,
@@ -58,10 +59,10 @@ def wafer_section(wafer: Wafer, *, whole: bool, hint: str = "") -> Section:
         Section("Histograms", [*survey_plots.histograms(wafer, first)], folded=not whole),
         Section(CORRELATIONS, [tables.correlations(wafer), *figures], not whole),
     ]
-    if minor:
+    if lesser:
         others: list[Block] = [
-            tables.statistics(wafer, minor),
-            *survey_plots.map_figures(wafer, minor),
+            tables.statistics(wafer, lesser),
+            *survey_plots.map_figures(wafer, lesser),
         ]
         blocks.append(Section("Other quantities", others, folded=True))
     return Section(title(wafer), blocks)

@@ -11,7 +11,7 @@ from hbtlab.views import survey_sections as sections
 from hbtlab.views.document import Table
 from hbtlab.views.summary import heading, listing, plain_table
 from hbtlab.views.survey_tables import Tables
-from hbtlab.views.survey_words import at_room_temperature, main
+from hbtlab.views.survey_words import at_room_temperature, main, minor
 
 _TABLES = Tables(set=str)
 
@@ -20,9 +20,8 @@ def summary(survey: Survey, *, whole: bool) -> Iterator[RenderableType]:
     """Without `whole`, the main quantities at one temperature."""
     compared = main(survey.comparisons)
     for wafer in survey.wafers if whole else ():
-        chief = main(wafer.maps)
-        minor = _TABLES.statistics(wafer, [one for one in wafer.maps if one not in chief])
-        yield from _titled(f"{sections.title(wafer)}: other quantities", [minor])
+        others = _TABLES.statistics(wafer, minor(wafer))
+        yield from _titled(f"{sections.title(wafer)}: other quantities", [others])
     laws = _TABLES.laws(compared if whole else at_room_temperature(compared))
     yield from _titled(sections.SIZES, [_TABLES.by_size(compared), laws])
     if whole and any(comparison.law for comparison in compared):

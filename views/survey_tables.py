@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 from hbtlab.extraction.drawing import typeset
 from hbtlab.extraction.scaling_laws import has_law
 from hbtlab.extraction.survey import Comparison, Wafer
 from hbtlab.extraction.wafer_maps import WaferMap
-from hbtlab.views import words
+from hbtlab.views import digest, words
 from hbtlab.views.document import Table
 from hbtlab.views.survey_words import (
     amount,
     at_room_temperature,
     coefficient,
+    empty,
     kind_name,
     main,
     parameters,
@@ -36,7 +38,7 @@ class Tables:
             "quantity": [words.symbol(one.quantity) for one in maps],
             "conditions": [self._conditions(one, wafer.maps) for one in maps],
             "dies": [f"{len(one.estimates)}/{len(one.dies)}" for one in maps],
-            "median": [self.set(words.value(typical(m))) if m.estimates else "" for m in maps],
+            "median": [self.set(words.value(typical(one))) for one in maps],
             "spread": ["" if m.spread is None else self.set(amount(m, m.spread)) for m in maps],
         }
         for name in ("per_column", "per_row", "bowl"):
@@ -54,19 +56,25 @@ class Tables:
             for die, off in one.outliers.items():
                 text = f"{name} {self.set(amount(one, off, signed=True))}"
                 wild.setdefault(die, {}).setdefault(name, text)
-            for die in one.untrusted if one.estimates else ():
+            for die in one.untrusted if len(one.untrusted) < len(one.estimates) else ():
                 lacking.setdefault(die, {})[name] = name
         dead: dict[str, dict[str, str]] = {}
-        for skip in wafer.dead:
-            structure = str(skip.conditions.get("structure", ""))
-            text = ": ".join(filter(None, [structure, skip.reason.rstrip(".")]))
-            dead.setdefault(str(skip.conditions["die"]), {}).setdefault(skip.reason, text)
+        causes = digest.grouped(wafer.dead, lambda s: (str(s.conditions["die"]), s.reason))
+        for (die, cause), alike in causes.items():
+            names = dict.fromkeys(str(skip.conditions.get("structure", "")) for skip in alike)
+            text = f"{words.listed(*names)}: {cause.rstrip('.')}".removeprefix(": ")
+            dead.setdefault(die, {})[cause] = text
         found = {"outliers": wild, "no trusted value": lacking, "dead": dead}
         rows = [
             (name, _some(f"{die} ({_some(own.values(), 3, ', ')})" for die, own in dies.items()))
             for name, dies in found.items()
             if dies
         ]
+        for quantity, own in digest.grouped(empty(wafer), lambda one: one.quantity).items():
+            kinds = words.listed(*dict.fromkeys(kind_name(one, wafer.maps) for one in own))
+            usual = mode([why for one in own for why in one.untrusted.values()] or [""])
+            text = f"On no die is it trusted{f' ({kinds})' * bool(kinds)}. {usual}"
+            rows.append((words.symbol(quantity), words.printable(text)))
         if not any(one.places for one in wafer.maps):
             rows.append(("no map", "The dies' names give no column and row, as x3y-2 does."))
         return Table((), rows)

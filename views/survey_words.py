@@ -22,10 +22,11 @@ _PER_MICRON = {"K m/W": (1e-6, "K um/W")}
 
 
 def main(found: Sequence[T]) -> list[T]:
-    """Those of the main quantities, each at one bias."""
+    """Those of the main quantities, each at one bias, as far as they have values."""
+    found = [one for one in found if _count(one)]
     quantities = list(dict.fromkeys(one.quantity for one in found))
     wanted = [name for name in _ORDER if name in quantities] or quantities[:_MOST_STAND_INS]
-    if any(one.quantity == "rth0" and _count(one) for one in found):
+    if "rth0" in wanted:
         wanted = [name for name in wanted if name != "rth"]
     kinds = digest.grouped(
         (one for one in found if one.quantity in wanted),
@@ -38,10 +39,21 @@ def main(found: Sequence[T]) -> list[T]:
     return sorted(best, key=lambda m: (wanted.index(m.quantity), _area(m), _kind(m), _kelvin(m)))
 
 
+def minor(wafer: Wafer) -> list[WaferMap]:
+    chief = main(wafer.maps)
+    return [one for one in wafer.maps if one.estimates and one not in chief]
+
+
+def empty(wafer: Wafer) -> list[WaferMap]:
+    """Those of a main quantity and a structure that no die has a trusted value of."""
+    filled = {_kind(one) for one in wafer.maps if one.estimates}
+    return [one for one in wafer.maps if one.quantity in _ORDER and _kind(one) not in filled]
+
+
 def at_room_temperature(found: Sequence[T]) -> list[T]:
-    """Of each kind the nearest to it that has values."""
+    """Of each kind the nearest to it."""
     return [
-        min(own, key=lambda one: (not _count(one), abs(_kelvin(one) - T0)))
+        min(own, key=lambda one: abs(_kelvin(one) - T0))
         for own in digest.grouped(found, _kind).values()
     ]
 

@@ -14,6 +14,7 @@ import hbtlab
 from hbtlab import Result, extend
 from hbtlab.data.geometry import shape_notes
 from hbtlab.data.record import Drive, Record, Site, Trace
+from hbtlab.extraction.estimate import Skipped
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.wafer_maps import DEAD, locate
 from hbtlab.printer import Printer
@@ -155,3 +156,17 @@ def test_the_four_measured_devices_are_compared_and_their_sizes_fix_no_law():
     assert found.law is None
     text = " ".join(printed(result))
     assert all(part in text for part in ("apparent RE", "factor of 1.39", "npn13g2l_T00: the size"))
+
+
+def test_what_one_die_gives_makes_no_map_and_what_no_die_gives_is_explained():
+    dies = disc(2)
+    found = [estimate("rcx", 5 + n / 100, die, structure="a") for n, die in enumerate(dies)]
+    found += [estimate("re", 2.0, die, trusted=False).noting("It bends.") for die in dies]
+    found.append(estimate("rth0", 3e3, dies[6], method="joint"))
+    skipped = [Skipped("joint", "one temperature", {"die": str(die)}) for die in dies[7:]]
+    skipped += [Skipped(DEAD, "open", {"die": "x9y9", "structure": name}) for name in "ab"]
+    result = Result(found, skipped, [], [], 1, 1.0)
+    assert [one["quantity"] for one in result.as_dict()["wafers"][0]["maps"]] == ["rcx", "re"]
+    lines = printed(result)
+    expected = ["RE On no die is it trusted. It bends.", "dead x9y9 (a, b: open)", "die x0y0"]
+    assert all(line in lines for line in [*expected, "joint one temperature"])
