@@ -116,8 +116,11 @@ def _content(
         blocks = [warnings, *(survey_sections.wafer_section(w, whole=True) for w in survey.wafers)]
         if is_crowded(survey):
             title = f"Wafer maps of {words.counted(sum(len(w.dies) for w in survey.wafers), 'die')}"
-            dies = Section("Die by die", list(_of_dies(result, survey, single, places, measured)))
-            blocks += [sizes, sections.advice(single.advice), replace(dies, folded=True)]
+            in_full = digest.by_place(single.results)
+            others = _of_dies(result, survey, [p for p in places if p not in in_full], measured)
+            blocks += [sizes, sections.advice(single.advice)]
+            blocks += _of_places(result, list(in_full), measured)
+            blocks.append(Section("Die by die", list(others), folded=True))
         else:
             blocks += [sections.devices(result.results), sizes, sections.advice(result.advice)]
             blocks += _of_places(result, places, measured)
@@ -157,19 +160,20 @@ def _of_places(
 def _of_dies(
     result: Result,
     survey: Survey,
-    single: Findings,
     places: Sequence[digest.Place],
     measured: Mapping[digest.Place, list[Record]],
 ) -> Iterator[Block]:
     """Only the dies that a reader will look into have plots, as long as there is room."""
-    wanted = [*digest.by_place(single.results), *notable(survey, places)]
     estimates, points = digest.by_place(result.results), 0
     details: dict[digest.Place, list[Block]] = {}
-    for place in dict.fromkeys(wanted):
+    for place in dict.fromkeys(notable(survey, places)):
         if points < _MOST_POINTS / 4:
             details[place] = _details(result, place, measured.get(place, []))
             points += _points(details[place])
-    yield "Only the typical die and the outliers have their curves here. `hbtlab watch` has all."
+    yield (
+        "Only the typical die and the outliers have their curves here. For the others, use "
+        "`hbtlab watch` on a run, or `hbtlab report` on a die's files."
+    )
     for number, place in enumerate(places):
         own = estimates.get(place, [])
         if place in details:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hbtlab.core import units
 from hbtlab.core.arrays import Floats
+from hbtlab.data.geometry import Diode, Geometry, Strip, Tetrode
 from hbtlab.data.record import TERMINALS, Drive, Record, Target
 from hbtlab.extraction.drawing import typeset
 from hbtlab.extraction.plot import Axis, Plot, Series
@@ -19,6 +20,12 @@ from hbtlab.views.document import Figure
 T = TypeVar("T")
 _MOST_SWEEPS, _MOST_BIASES, _MOST_POINTS = 100, 6, 250  # Per plot, per plot, and per curve.
 _CONDUCTING = 0.3  # V across a junction
+_STRUCTURES = {
+    Geometry.key: "Kelvin structure",
+    Strip.key: "Base strip",
+    Tetrode.key: "Tetrode",
+    Diode.key: "BC diode",
+}
 _VBE, _VCE, _IB, _IC = Axis("VBE", "V"), Axis("VCE", "V"), Axis("IB", "A"), Axis("IC", "A")
 
 
@@ -85,8 +92,8 @@ def _readings(r: Record) -> Iterator[tuple[_Kind, Floats, Floats]]:
         yield kind, r.v(r.cv.high) - r.v(r.cv.low), r.cv.capacitance
     elif not swept:
         return
-    elif "geometry" in r.notes:
-        yield _two_terminal(r, swept[0], "Kelvin structure")
+    elif shape := next(filter(r.notes.get, _STRUCTURES), None):
+        yield _two_terminal(r, swept[0], _STRUCTURES[shape])
     elif open_ends := sorted(floating & {"emitter", "collector"}):
         yield _Kind(f"Open {open_ends[0]}", _IB, _VCE), ib, r.vce
     elif "substrate" in by_current - floating - set(swept):
