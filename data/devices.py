@@ -15,7 +15,7 @@ from hbtlab.data.inference import infer_drives
 from hbtlab.data.mdm_values import REMARKED_EMITTER
 from hbtlab.data.polarity import polarity_of, with_polarity
 from hbtlab.data.record import Record, Site, Target
-from hbtlab.data.temperatures import set_points, stated_in, without_temperature
+from hbtlab.data.temperatures import named_by, set_points, without_temperature
 
 Files = Mapping[Path, list[Record]]
 
@@ -44,8 +44,8 @@ def _dated(records: list[Record], path: Path, given: float | None) -> list[Recor
     """A file without a temperature takes the `given` one, or else one that its path states."""
     if any(record.temperature is not None for record in records):
         return records
-    names = map(stated_in, (_stem(path), *reversed(path.parent.parts[-_LEVELS:])))
-    named = next((found[0] for found in names if len(found) == 1 and 200 < found[0] < 600), None)
+    names = map(named_by, (_stem(path), *reversed(path.parent.parts[-_LEVELS:])))
+    named = next(filter(None, names), None)
     records = [replace(record, temperature=given or named) for record in records]
     if named is None or (given and abs(given - named) < 1):
         return records

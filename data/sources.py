@@ -166,7 +166,9 @@ def _doubts(folder: Path, files: devices.Files, records: list[Record]) -> list[s
             doubts.setdefault(doubt, []).append(path)
     for doubt, (first, *others) in doubts.items():
         warnings.append(f"{first}{f' and {len(others)} more' if others else ''}: {doubt}")
-    if unknown := [r for r in records if any(map(_is_unknown, r.terminals.values()))]:
+    # No method asks what was forced at a single bias with S-parameters.
+    curves = (record for record in records if record.size > 1 or record.s is None)
+    if unknown := [r for r in curves if any(map(_is_unknown, r.terminals.values()))]:
         warnings.append(
             f"{folder}: {len(unknown)} of the curves do not show what was forced (the first: "
             f"{unknown[0].label}), so a method may pass them over. A `forced` column settles it."

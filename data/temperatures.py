@@ -11,6 +11,7 @@ HOTTEST = 1000.0  # K
 _WANDER = 0.5  # K between neighbouring readings of one set point
 _MOST_WANDER = 2.0  # K in all. More is a ramp.
 _KELVIN_FROM = 220.0  # Chucks seldom go below 220 K or above 220 C.
+_NAMED_RANGE = (200.0, 600.0)  # K
 _CRYOGENS = (4.0, 4.2, 77.0, 78.0)
 _NAMED = re.compile(
     r"(?<![a-z\d.])(?P<mark>t(?:emp(?:erature)?)?[ _=]?)?(?P<minus>m|(?<![a-z\d])-)?"
@@ -39,6 +40,16 @@ def _meanings(match: re.Match[str]) -> list[float]:
 def stated_in(text: str) -> list[float]:
     """The temperatures that a name or a remark gives with a unit, as "dev_m40C" does."""
     return [kelvin for m in _NAMED.finditer(text) if m["unit"] for kelvin in _meanings(m)]
+
+
+def named_by(name: str) -> float | None:
+    """The one temperature in a name. "40K" may be a resistor, unless it stands alone or after T."""
+    found = [(m, k) for m in _NAMED.finditer(name) if m["unit"] for k in _meanings(m)]
+    if len(found) != 1:
+        return None
+    ((match, kelvin),) = found
+    cryogenic = match["unit"] == "K" and bool(match["mark"] or match[0] == name)
+    return kelvin if (cryogenic or kelvin > _NAMED_RANGE[0]) and kelvin < _NAMED_RANGE[1] else None
 
 
 def without_temperature(name: str, kelvin: float) -> str:

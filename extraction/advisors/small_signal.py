@@ -11,6 +11,7 @@ from hbtlab.extraction.plot import Axis, Plot, Series
 
 _METHODS = ("ft-fmax", "transit-time", "ramirez", "cold-s")
 _TOLD = ("ft_peak", "re_apparent", "rbx_apparent", "cbc")  # Those that Ramírez-García follows.
+_CRYOGENIC = 200.0  # K. Nobody gives less in Celsius.
 _BIAS = ("vcb", "vce")
 
 Others = frozenset[tuple[str, float | str]]  # The conditions besides the temperature
@@ -75,7 +76,10 @@ def _sentences(courses: Mapping[tuple[Others, str], Sequence[Estimate]]) -> list
     for (_, *span), pairs in sorted(changes.items(), key=lambda item: -len(item[1])):
         first = pairs[0][0]
         site = ", ".join(value for value in first.conditions.values() if isinstance(value, str))
-        cold, warm = (units.show(kelvin, units.TEMPERATURE) for kelvin in span)
+        cold, warm = (
+            f"{kelvin:g} K" if span[0] < _CRYOGENIC else units.show(kelvin, units.TEMPERATURE)
+            for kelvin in span
+        )
         told = (f"{a.quantity} {100 * (b.value / a.value - 1):+.0f} %" for a, b in pairs)
         change = f"from {cold} to {warm}{_bias(first)}: {', '.join(told)}"
         sentences.setdefault(site, f"Change of {site or 'this transistor'} {change}.")

@@ -97,6 +97,15 @@ def test_a_temperature_from_the_path_is_announced(tmp_path):
     assert "125 C was taken from the path" in load([tmp_path])[0][0].warnings[0]
 
 
+def test_a_cryostat_s_folders_are_temperatures_and_a_resistor_s_is_not(tmp_path):
+    for name in ("dev/40K", "dev/T77K", "dev/300K", "load_10K"):
+        write_mdm(tmp_path / name / "a.mdm")
+    found = {
+        s.records[0].site.device: {r.temperature for r in s.records} for s in load([tmp_path])[0]
+    }
+    assert found == {"dev": {40, 77, 300}, "load_10K": {None}}
+
+
 def test_chuck_readings_of_several_files_share_a_set_point(tmp_path):
     for number, reading in enumerate((26.9, 27.0, 27.2)):
         dc(tmp_path / f"{number}.csv", temp_c=reading)

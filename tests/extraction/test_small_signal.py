@@ -203,6 +203,7 @@ def test_the_course_from_40_to_300_k_is_plotted_and_told():
     assert course.x.tolist() == [40.0, 300.0]
     assert course.y == pytest.approx([AT_40_K.rbx, SIGE.rbx], rel=0.03)
     (sentence,) = found.advice
+    assert "from 40 K to 300 K" in sentence
     assert "cbc +14 %" in sentence
 
 
