@@ -49,7 +49,7 @@ class Casualties:
         self.dead.add(mark.site)
         row = self._rows[visit.structure.name]
         row.append(_Failure(mark, overrun))
-        self._book.warn(f"It is marked as dead, and skipped from now on: {cause}.")
+        self._book.warn(f"It counts as dead, and is skipped: {cause}.")
         fresh = [failure for failure in row if failure.mark.site not in self._seen]
         dies = ", ".join(str(failure.mark.site.die) for failure in row)
         if sum(failure.overrun for failure in fresh) > 1:

@@ -80,7 +80,7 @@ class _Route:
         batches = [jobs] if self._chosen else [[j for j in jobs if j not in typical], typical]
         self._chosen = True
         for batch in batches:
-            for own in self._rounds(batch):
+            for own in self._rounds(batch, typical if len(batches) > 1 else []):
                 for visit in self._visits(own):
                     visits.append(replace(visit, overhead=self._overhead(visit)))
                     self.passed(visit)
@@ -91,13 +91,14 @@ class _Route:
         shared = self._dies and structure.dummies.subsites
         return structure.dummies if shared else structure.name
 
-    def _rounds(self, jobs: list[Job]) -> list[_Round]:
-        """The probes that are mounted go first. At the start, DC does: it gives Rth."""
+    def _rounds(self, jobs: list[Job], following: list[Job]) -> list[_Round]:
+        """The mounted probes go first, and those needed next last. Else DC does: it gives Rth."""
+        needed = {job.probing.name for job in following}
 
         def order(job: Job) -> tuple[object, ...]:
             probing = job.probing
             dc_first = (bool(probing.analyzer), bool(probing.meter), probing.name)
-            return probing.name != self._mounted, *dc_first, job.part
+            return probing.name != self._mounted, probing.name in needed, *dc_first, job.part
 
         rf = {(j.structure, j.probing.name, j.part) for j in jobs if j.task.sequence.wiring().rf}
         rounds: dict[Hashable, _Round] = {}
