@@ -37,7 +37,9 @@ STATION = {
     },
     "sim": {
         "wafer": {
-            "gradient": {name: [f"{100 * s} %" for s in slope] for name, *slope in GRADIENTS.values()},
+            "gradient": {
+                name: [f"{100 * s} %" for s in slope] for name, *slope in GRADIENTS.values()
+            },
             "dead": DEFECTS,
             "uniform": str(UNIFORM),
         }

@@ -14,7 +14,7 @@ from hbtlab.core.schema import Folded, Listed, Problem, Section, Temperature
 from hbtlab.data.die import Die
 from hbtlab.data.geometry import Diode, Emitter, Geometry, Shape, Tetrode
 from hbtlab.data.record import Site
-from hbtlab.extraction.method import all_methods, find_methods
+from hbtlab.extraction.method import find_methods
 from hbtlab.sequences.dies import read_dies
 from hbtlab.sequences.goal import Goal
 from hbtlab.sequences.sequence import Sequence, known_sequences
@@ -171,16 +171,13 @@ def _fitting(
 
 
 def _requested(document: Document, names: tuple[str, ...]) -> Iterator[str]:
-    """A name such as `hicum` stands for all methods that begin with it, and a hyphen."""
-    on_request = [method.name for method in all_methods() if method.on_request] if names else []
-    for number, name in enumerate(map(_folded, names)):
-        family = [known for known in on_request if known.startswith(f"{name}-")]
+    for number, name in enumerate(names):
         try:
-            yield from (method.name for method in find_methods([name]) if method.on_request)
+            (method,) = find_methods([_folded(name)])
         except InputError as error:
-            if not family:
-                raise document.error(("methods", number), str(error)) from None
-            yield from family
+            raise document.error(("methods", number), str(error)) from None
+        if method.on_request:
+            yield method.name
 
 
 def _require_distinct(document: Document, temperatures: tuple[float, ...], place: Place) -> None:

@@ -3,7 +3,7 @@
 
 device:
   name: npn 0.13 x 10
-  ipk: 15 mA            # IC at peak fT, right within a factor of two. Bias plans scale from it.
+  ipk: 15 mA            # IC at peak fT, right within a factor of two, or auto. Plans scale from it.
   limits:               # No point goes beyond these. Those left out have safe defaults.
     ic: 40 mA
     ib: 12 mA
@@ -17,6 +17,12 @@ temperatures: [27 C, 75 C, 125 C]
 
 # Or let the run choose its temperatures within that range, and stop when Rth0 is this well known:
 # until: {rth0: 3 %}
+
+# For a whole wafer, name its dies, and where each die has its structures:
+# dies: {radius: 4}
+# structures:
+#   dc: {probing: dc, subsite: 0, dummies: {short: 1}}
+#   rf: {probing: rf, subsite: 2, dummies: {open: 3, short: 4}}
 
 measure:
   - forced-ib-output    # Rth0, zeta and alpha

@@ -59,7 +59,9 @@ def test_each_set_of_probes_goes_over_the_whole_wafer_before_a_change():
     asked = wafer_recipe(measure, ["27 C", "75 C", "125 C"], structures=structures)
     made = plan(asked, night_station(meter=True))
     assert runs(visit.probing.name for visit in made.visits) == ["dc", "cv", "dc", "cv"]
-    assert made.warnings == ["After its start, this run will wait for you for 3 change(s) of probes."]
+    assert made.warnings == [
+        "After its start, this run will wait for you for 3 change(s) of probes."
+    ]
 
 
 def test_an_entry_runs_on_every_transistor_of_a_wafer_but_on_one_without_dies():
@@ -94,7 +96,10 @@ def test_the_map_comes_first_even_if_the_typical_die_goes_colder():
     typical = {"temperatures": ["125 C", "-20 C", "27 C"], "measure": "open-emitter"}
     stages = plan(wafer_recipe(typical=typical)).stages
     assert [round(stage.temperature) for stage in stages] == [300, 253, 398]
-    assert [runs(v.part for v in stage.visits) for stage in stages[:2]] == [["", "typical"], ["typical"]]
+    assert [runs(v.part for v in stage.visits) for stage in stages[:2]] == [
+        ["", "typical"],
+        ["typical"],
+    ]
 
 
 def test_cold_s_stands_in_for_a_missing_meter():
@@ -134,13 +139,6 @@ def test_a_found_ipk_that_outgrows_the_limits_shrinks_the_plans_and_stops_nothin
     assert made.visits[0].tasks[0].ipk == pytest.approx(0.002)
 
 
-def test_a_recipe_requests_methods_by_name_or_by_family():
-    methods = load_recipe(recipe(methods=["Lee Sweep", "hicum", "joint"])).methods
-    assert methods[0] == "lee-sweep"
-    assert len(methods) > 19
-    assert all(name.startswith("hicum-") for name in methods[1:])
-
-
 def holding(**structures):
     return wafer_recipe([CURVE], structures=structures)
 
@@ -168,7 +166,10 @@ def holding(**structures):
         (holding(A={"tetrode": TETRODE, "diode": DIODE}), "belongs to a diode, not to a tetrode"),
         (holding(A={"spacing": "2 um", "length": "4 um", "layer": "gold"}), "structures.A.layer"),
         (holding(A={"emitter": LARGE}, B={"emitter": SMALL}), "an ipk and limits of its own"),
-        (wafer_recipe(["open-emitter", "ft-sweep"], structures={}), "the subsite of the transistor"),
+        (
+            wafer_recipe(["open-emitter", "ft-sweep"], structures={}),
+            "the subsite of the transistor",
+        ),
         (wafer_recipe(structures={}), "tetrode needs tetrodes"),
         (wafer_recipe([{"cv": {"junction": "cs"}}]), "no probing with a capacitance meter"),
         (wafer_recipe(until={"rth0": "3 %"}), "cannot go with `dies`"),

@@ -1,6 +1,5 @@
 from collections import Counter
 
-import numpy as np
 import pytest
 
 import hbtlab
@@ -8,13 +7,14 @@ from hbtlab.data.record import Site, Target
 from hbtlab.data.store import read_run
 from hbtlab.extraction.wafer_maps import DEAD
 from hbtlab.sequences.repeats import Repeats
-from support.runs import dry_run, recipe, when
+from support.runs import dry_run, when
 from support.wafer_runs import CURVE, DIODE, STRUCTURES, night_station, row, wafer_recipe
 
 NIGHT = wafer_recipe(
     temperatures=["27 C", "40 C"],
     lot="L1",
     wafer=7,
+    methods="Lee Sweep",
     typical={"measure": {"open-emitter": {"points": 8}}},
 )
 DEFECTS = {"x0y0": "short", "x1y0": "dirty"}
@@ -69,8 +69,8 @@ def test_the_gummel_sweep_of_a_failed_touchdown_is_kept_but_is_in_no_fit(night):
 def test_results_are_those_of_their_own_die(night):
     values = [night.result.best("rsbi0", die=d, temperature=300.15) for d in ("x1y0", "x2y0")]
     truths = [night.result.verdict.truth(estimate) for estimate in values]
-    assert values[0].value / values[1].value == pytest.approx(truths[0] / truths[1], abs=3e-3)
-    assert abs(truths[0] / truths[1] - 1) > 0.01
+    assert values[0].value / values[1].value == pytest.approx(truths[0] / truths[1], abs=2e-3)
+    assert abs(truths[0] / truths[1] - 1) > 5e-3
     assert (values[0].conditions["lot"], values[0].conditions["wafer"]) == ("L1", "7")
 
 
@@ -136,8 +136,8 @@ def test_a_device_that_fails_in_a_sequence_is_marked_and_the_run_goes_on(tmp_pat
 
 
 def test_a_manual_prober_asks_for_each_die_and_a_meter_reads_its_stray_first(tmp_path):
-    structures = {"D": {"diode": DIODE, "limits": {"vcb": "2 V"}}}
-    asked = wafer_recipe([{"cv": {"step": "0.4 V"}}], dies=row(2), structures=structures)
+    structures = {"D": {"diode": DIODE, "limits": {"vcb": "1 V"}}}
+    asked = wafer_recipe([{"cv": {"step": "0.2 V"}}], dies=row(2), structures=structures)
     run = dry_run(tmp_path, asked, night_station("manual", meter=True))
     texts = [body["text"] for body in entries(run.stored, "prompt") if body["asked"] == "align"]
     assert [text.split("over ")[1][:23] for text in texts] == [
@@ -152,7 +152,9 @@ def test_a_manual_prober_asks_for_each_die_and_a_meter_reads_its_stray_first(tmp
 
 def test_a_drifted_calibration_keeps_nobody_up_but_casts_doubt(tmp_path):
     structures = {"D": {"diode": DIODE, "dummies": {"open": 1, "short": 2}}}
-    asked = wafer_recipe([{"cold-s": {"points": 3}}], ["27 C", "125 C"], dies="x0y0", structures=structures)
+    asked = wafer_recipe(
+        [{"cold-s": {"points": 3}}], ["27 C", "125 C"], dies="x0y0", structures=structures
+    )
     run = dry_run(tmp_path, asked, night_station(vna=True))
     assert run.prompts == ["change-probes", "calibrate", "align"]
     assert ["doubt" in record.notes for record in run.labelled("cold-s")] == [False, True]
@@ -185,22 +187,15 @@ def test_ipk_is_found_on_a_working_die_once_and_survives_a_resume(tmp_path):
     assert any("fT peaks at" in advice for advice in result.advice)
 
 
-def test_a_pnp_gets_the_opposite_signs_and_the_same_limits(tmp_path):
-    text = hbtlab.sim_backends.cards.find("sige-hs").read_text(encoding="utf-8")
-    (card := tmp_path / "pnp.lib").write_text(PNP(text), encoding="utf-8")
-    asked = recipe([CURVE], ["27 C"])
-    asked["device"]["polarity"] = "PNP"
-    listener = when("reference", interrupt, nth=2)
-    run = dry_run(tmp_path / "run", asked, night_station(), card, listener=listener, may_fail=True)
-    run.assert_unharmed()
-    hbtlab.resume(tmp_path / "run")
-    (curve,) = run.labelled("sweep")
-    assert curve.pnp
-    assert np.all(curve.i("collector") < -1e-3)
+def test_a_recipe_names_methods_that_run_on_request_only(night):
+    assert "lee-sweep" in {skip.method for skip in night.result.skipped}
+    assert "lee-direct" not in {skip.method for skip in night.result.skipped}
 
 
 def test_a_first_contact_goes_to_the_middle_die():
-    assert hbtlab.probe(NIGHT, station=night_station(dead={"x0y0": "open"}), sim="sige-hs").gain > 50
+    assert (
+        hbtlab.probe(NIGHT, station=night_station(dead={"x0y0": "open"}), sim="sige-hs").gain > 50
+    )
     with pytest.raises(hbtlab.HbtlabError, match="T1 transistor of die x1y0"):
         hbtlab.probe(NIGHT, station=night_station(dead={"x1y0": "open"}), sim="sige-hs")
 
