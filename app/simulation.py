@@ -238,7 +238,7 @@ def emulate(
 
 def _placements(plan: Plan) -> Iterator[Placement]:
     """What the operator finds by hand gets a subsite that no recipe can name."""
-    structures = {s.name: s for s in (*(s.structure for s in plan.searches), *plan.structures)}
+    structures = {structure.name: structure for structure in plan.structures}
     shapes = {type(structure.shape) for structure in structures.values()}
     if not plan.recipe.dies and shapes <= {type(None), Geometry}:
         return

@@ -137,6 +137,7 @@ class Acquisition:
                 temperature=self._mechanics.set_point,
                 cause=str(error),
                 points=sweep.size,
+                site=site_of(self.plan, visit).conditions(),
             )
             heat = f", which keeps tj by {bound.source}" * (
                 error.limit == "power" and power == bound.watts

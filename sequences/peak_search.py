@@ -8,18 +8,16 @@ from typing import Any
 
 from hbtlab.core import units
 from hbtlab.core.errors import RunError
-from hbtlab.data.die import Die
 from hbtlab.data.record import Record, Target
 from hbtlab.data.store import read_run
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.hot_sweeps import hot_sweeps
 from hbtlab.sequences.dies import from_the_middle
 from hbtlab.sequences.history import PART, History, site_of
-from hbtlab.sequences.library.ft_sweep import FtSweep, found_ipk
+from hbtlab.sequences.library.ft_sweep import found_ipk
 from hbtlab.sequences.logbook import Logbook
-from hbtlab.sequences.plan import Job, Plan, Search, Stage, Task, Visit
+from hbtlab.sequences.plan import Plan, Search, Stage, Visit
 from hbtlab.sequences.planner import make_plan
-from hbtlab.sequences.s_sequence import SSequence
 from hbtlab.sequences.stages import lay_out
 from hbtlab.sequences.visiting import Visitor
 
@@ -37,17 +35,19 @@ class PeakSearch:
     def plan(self) -> Plan:
         """Searches at the plan's first temperature, and returns the plan for what it found."""
         plan, found = self._plan, dict[str, float]()
-        for search in plan.searches:
+        for search, foreseen in zip(plan.searches, plan.stages, strict=False):
+            self._book.revise(-foreseen.seconds)
             found |= dict.fromkeys(search.names, self._find(search))
         final = make_plan(plan.recipe, plan.station, found, self._done)
-        self._book.revise(final.seconds - plan.seconds)
+        self._book.revise(final.seconds - sum(s.seconds for s in plan.stages[len(plan.searches) :]))
         return final
 
     def _find(self, search: Search) -> float:
         ipk, dies = search.structure.ipk, from_the_middle(self._plan.recipe.dies)
         while True:
             part = f"{_IPK} {len(self._done) + 1}"
-            stage = self._stage(search, ipk, part, dies[:1])
+            work = {self._plan.stages[0].temperature: [search.job(ipk, part)]}
+            (stage,) = lay_out(work, self._plan.station, self._done, dies[:1])
             outcome = self._earlier.get(part) or self._climb(stage, ipk)
             self._done.append(stage)
             if outcome["ipk"] is None:
@@ -58,14 +58,6 @@ class PeakSearch:
                 return float(outcome["ipk"])
             else:
                 ipk = outcome["ipk"]
-
-    def _stage(self, search: Search, ipk: float, part: str, dies: list[Die]) -> Stage:
-        plan, structure = self._plan, search.structure
-        own = (t.sequence for v in plan.visits if v.structure is structure for t in v.tasks)
-        like = next((s for s in own if isinstance(s, SSequence) and s.wiring().rf), FtSweep())
-        task = Task(FtSweep(deembedding=like.deembedding), ipk)
-        job = Job(structure.with_ipk(ipk), search.probing, task, part)
-        return lay_out({plan.stages[0].temperature: [job]}, plan.station, self._done, dies)[0]
 
     def _climb(self, stage: Stage, ipk: float) -> dict[str, Any]:
         """The next guess; the result, with its `text`; or no `ipk`, on a dead device."""

@@ -1,7 +1,7 @@
 """What a plan is made of: stages at one temperature, their touchdowns, and the tasks of each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -101,14 +101,19 @@ class Search:
 
     structure: Structure
     probing: Probing
+    sequence: Sequence
     names: list[str]  # Of the structures that take its result
+
+    def job(self, ipk: float, part: str) -> Job:
+        return Job(self.structure.with_ipk(ipk), self.probing, Task(self.sequence, ipk), part)
 
 
 @dataclass(frozen=True)
 class Plan:
     """With a goal, `stages` are those of the same recipe without one: they bound the run.
 
-    With `searches`, they rest on guesses of ipk, and the run plans again once it knows.
+    With `searches`, they begin with a stage for each, and rest on guesses of ipk. The run plans
+    again once it knows.
     """
 
     recipe: Recipe
@@ -126,6 +131,11 @@ class Plan:
     @cached_property
     def structures(self) -> list[Structure]:
         return list(dict.fromkeys(visit.structure for visit in self.visits))
+
+    def in_brief(self) -> "Plan":
+        """Without the visits that only repeat another on a further die, for checks."""
+        kinds = {(v.structure, v.probing.name, v.target, v.tasks): v for v in self.visits}
+        return replace(self, stages=[replace(self.stages[0], visits=list(kinds.values()))])
 
     @property
     def seconds(self) -> float:

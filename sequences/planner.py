@@ -7,6 +7,7 @@ from hbtlab.core import units
 from hbtlab.core.errors import InputError
 from hbtlab.instruments.roles import Chuck
 from hbtlab.instruments.station import Station
+from hbtlab.sequences.dies import from_the_middle
 from hbtlab.sequences.limits import LimitError, require_within, show_limit
 from hbtlab.sequences.plan import TYPICAL, Job, Stage, Task, Work
 from hbtlab.sequences.plan import Plan as Plan
@@ -34,15 +35,11 @@ def make_plan(
     `found` holds the ipk of the structures with `auto`, from the searches that are `done`.
     """
     ways, searches, warnings = wire(recipe, station)
-    sized = {
-        way.structure: way.structure.with_ipk(found[name])
-        for way in ways
-        if found and (name := str(way.structure.name)) in found
-    }
+    sized = {way.structure: _sized(way.structure, found or {}) for way in ways}
     jobs: list[Job] = []
     work: dict[float, list[Job]] = {}
     for entry, structure, probing in ways:
-        structure = sized.get(structure, structure)
+        structure = sized[structure]
         task = Task(entry.sequence, _fitting_ipk(recipe, entry, structure, warnings))
         jobs.append(Job(structure, probing, task, TYPICAL * entry.typical))
         for temperature in entry.temperatures:
@@ -55,9 +52,21 @@ def make_plan(
     if recipe.until:
         sequence = steered_entry(recipe, station.accuracy).sequence
         steered = next(job for job in jobs if job.task.sequence is sequence)
-    stages = lay_out(work, station, done, recipe.dies)
-    plan = Plan(recipe, station, stages, [], work, steered, [] if found else searches)
+    searches = [] if found else searches
+    stages: list[Stage] = []
+    for search in searches:
+        first = {next(iter(work)): [search.job(search.structure.ipk, "")]}
+        stages += lay_out(first, station, stages, from_the_middle(recipe.dies)[:1])
+    stages += lay_out(work, station, [*done, *stages], recipe.dies)
+    plan = Plan(recipe, station, stages, [], work, steered, searches)
     return replace(plan, warnings=list(dict.fromkeys([*warnings, *attendance(plan)])))
+
+
+def _sized(structure: Structure, found: Mapping[str, float]) -> Structure:
+    """Its limits never fall below those with which the recipe was accepted."""
+    if (ipk := found.get(str(structure.name))) is None:
+        return structure
+    return replace(structure.with_ipk(max(ipk, structure.ipk)), ipk=ipk)
 
 
 def _order(work: Work) -> list[float]:

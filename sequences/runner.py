@@ -145,7 +145,7 @@ class Runner:
                 f"Outputs were on at connect, and were ramped down: {', '.join(map(str, live))}."
             )
         self._outputs.require_off()
-        check_ratings(self.plan, self._outputs.ratings, self._outputs.meter_ratings)
+        check_ratings(self.plan.in_brief(), self._outputs.ratings, self._outputs.meter_ratings)
         for driver in self._rack.drivers.values():
             driver.retrying(driver.pending_errors)  # They are the last user's.
             driver.retrying(driver.prepare)

@@ -123,9 +123,10 @@ class _Route:
             yield from devices
             return
         first = devices[0].structure
-        again = set(self._dies[every::every] if (every := first.dummies.every) else ())
+        every = first.dummies.every
+        again = set(self._dies[every::every] if every else ()) - {self._home(first)}
         for die in self._path:
-            if die in again and die != self._home(first):
+            if die in again:
                 yield from (Visit(first, probing, t, rf=True, die=die, part=part) for t in wanted)
             yield from (replace(visit, die=die) for visit in devices)
         self._path.reverse()

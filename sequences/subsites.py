@@ -78,16 +78,14 @@ def attendance(plan: Plan) -> Iterator[str]:
     by_hand = [v for v in visits if v.target is not Target.DEVICE and v.subsite is None]
     if by_hand:
         needs.append(f"to align to {by_hand[0].pads}, which has no subsite under `dummies`")
-    if len(plan.stages) > 1 and not station.chuck:
+    if len(plan.work) > 1 and not station.chuck:
         needs.append("to set each temperature")
-    if len(plan.stages) > 1 and station.realign == "ask":
+    if len(plan.work) > 1 and station.realign == "ask":
         needs.append("to re-align at each temperature, since the station has `realign: ask`")
     if needs:
         yield f"After its start, this run will wait for you {'; '.join(needs)}."
-    if (
-        unattended(station, plan.recipe.dies)
-        and sum(any(v.rf for v in stage.visits) for stage in plan.stages) > 1
-    ):
+    with_s = {stage.temperature for stage in plan.stages if any(v.rf for v in stage.visits)}
+    if unattended(station, plan.recipe.dies) and len(with_s) > 1:
         yield (
             "Nobody is asked to calibrate after a temperature step. Where the calibration has "
             "drifted, the S-parameters are taken anyway, and their results are in doubt. With "

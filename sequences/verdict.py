@@ -1,13 +1,13 @@
 """What a dry run says about the real one. It compares with the card, which no method may see."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hbtlab.core import units
-from hbtlab.data.record import Drive, Record, Status
+from hbtlab.data.record import Drive, Record, Site, Status
 from hbtlab.data.store import StoredRun
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.sequences.plan import Plan
@@ -71,12 +71,27 @@ def overheating(peak_tj: float, plan: Plan) -> list[str]:
 
 
 def limit_hits(run: StoredRun) -> list[LimitHit]:
-    refused = [
-        LimitHit(e.body["label"], e.body["temperature"], e.body["cause"], e.body["points"])
-        for e in run.journal
-        if e.kind == "refused"
-    ]
-    return [hit for record in run.records for hit in _hits(record)] + refused
+    """On a wafer, those of one sequence, structure and temperature are told together."""
+    found = [(record.site, hit) for record in run.records for hit in _hits(record)]
+    for body in (entry.body for entry in run.journal if entry.kind == "refused"):
+        hit = LimitHit(body["label"], body["temperature"], body["cause"], body["points"])
+        found.append((Site(**body.get("site", {})), hit))
+    alike: dict[object, list[tuple[Site, LimitHit]]] = {}
+    for number, (site, hit) in enumerate(found):
+        key = (hit.sweep, hit.temperature, site.structure) if site.die else number
+        alike.setdefault(key, []).append((site, hit))
+    return [_together(group) for group in alike.values()]
+
+
+def _together(group: list[tuple[Site, LimitHit]]) -> LimitHit:
+    site, first = group[0]
+    if site.die is None:
+        return first
+    cause = f"{first.cause} on {site.structure} of die {site.die}"
+    if others := len({site.die for site, _ in group}) - 1:
+        cause += f", and likewise on {others} more die(s)"
+    lost = sum(hit.points_not_measured for _, hit in group)
+    return replace(first, cause=cause, points_not_measured=lost)
 
 
 def _hits(record: Record) -> Iterator[LimitHit]:

@@ -11,8 +11,10 @@ from hbtlab.data.geometry import Layout, Tetrode
 from hbtlab.instruments.station import Probing, Station
 from hbtlab.sequences.library.cold_s import ColdS
 from hbtlab.sequences.library.cv import CapacitanceVoltage
+from hbtlab.sequences.library.ft_sweep import FtSweep
 from hbtlab.sequences.plan import Search
 from hbtlab.sequences.recipe import Entry, Recipe
+from hbtlab.sequences.s_sequence import SSequence
 from hbtlab.sequences.sequence import Sequence
 from hbtlab.sequences.structures import Structure
 from hbtlab.sequences.subsites import placed
@@ -53,13 +55,21 @@ def wire(recipe: Recipe, station: Station) -> tuple[list[Way], list[Search], lis
     searches: dict[str, Search] = {}
     for name, (structure, probing) in sources.items():
         source = _name(structure, probing)
-        searches.setdefault(source, Search(final[source], probing, [])).names.append(name)
+        search = Search(final[source], probing, _climb(structure, ways), [])
+        searches.setdefault(source, search).names.append(name)
     wired = [way._replace(structure=final[_name(way.structure, way.probing)]) for way in ways]
     return wired, list(searches.values()), warnings
 
 
 def _name(structure: Structure, probing: Probing) -> str:
     return structure.name or probing.name
+
+
+def _climb(structure: Structure, ways: list[Way]) -> FtSweep:
+    """With the dummies that the structure's other sequences use."""
+    own = (way.entry.sequence for way in ways if way.structure is structure)
+    like = next((s for s in own if isinstance(s, SSequence) and s.wiring().rf), FtSweep())
+    return FtSweep(deembedding=like.deembedding)
 
 
 def _without_a_meter(entry: Entry, station: Station, warnings: list[str]) -> Entry:

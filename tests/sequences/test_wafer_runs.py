@@ -172,9 +172,9 @@ def test_ipk_is_found_on_a_working_die_once_and_survives_a_resume(tmp_path):
     wired = night_station(vna=True, dead={"x0y0": "open"})
 
     def listener(run, event):
-        if isinstance(event, hbtlab.Progress) and event.activity.startswith("Stepping"):
-            if any(body["text"] for body in entries(run.stored, "ipk")):
-                interrupt(run)
+        stepping = isinstance(event, hbtlab.Progress) and event.activity.startswith("Stepping")
+        if stepping and any(body["text"] for body in entries(run.stored, "ipk")):
+            interrupt(run)
 
     run = dry_run(tmp_path, asked, wired, listener=listener, may_fail=True)
     run.assert_unharmed()
@@ -190,6 +190,14 @@ def test_ipk_is_found_on_a_working_die_once_and_survives_a_resume(tmp_path):
 def test_a_recipe_names_methods_that_run_on_request_only(night):
     assert "lee-sweep" in {skip.method for skip in night.result.skipped}
     assert "lee-direct" not in {skip.method for skip in night.result.skipped}
+
+
+def test_the_verdict_tells_of_a_limit_once_for_all_dies(tmp_path):
+    curve = {"sweep": {"base": "20 uA", "collector": ["0.7 V", "0.8 V"]}}
+    asked = wafer_recipe([curve], dies=row(2), structures={}, ipk="1 mA", limits={"ic": "2 mA"})
+    (hit,) = dry_run(tmp_path, asked, night_station()).result.verdict.limit_hits
+    assert hit.cause.endswith("on dc of die x0y0, and likewise on 1 more die(s)")
+    assert hit.points_not_measured == 2
 
 
 def test_a_first_contact_goes_to_the_middle_die():
