@@ -7,7 +7,8 @@ from hbtlab.data.record import Site, Target
 from hbtlab.data.store import read_run
 from hbtlab.extraction.wafer_maps import DEAD
 from hbtlab.sequences.repeats import Repeats
-from support.runs import dry_run, when
+from hbtlab.sim_backends import cards
+from support.runs import dry_run, recipe, when
 from support.wafer_runs import CURVE, DIODE, STRUCTURES, night_station, row, wafer_recipe
 
 NIGHT = wafer_recipe(
@@ -198,6 +199,20 @@ def test_the_verdict_tells_of_a_limit_once_for_all_dies(tmp_path):
     (hit,) = dry_run(tmp_path, asked, night_station()).result.verdict.limit_hits
     assert hit.cause.endswith("on dc of die x0y0, and likewise on 1 more die(s)")
     assert hit.points_not_measured == 2
+
+
+def test_a_pnp_gets_the_opposite_signs_and_the_same_limits(tmp_path):
+    text = cards.find("sige-hs").read_text(encoding="utf-8")
+    (card := tmp_path / "pnp.lib").write_text(text.replace("npn", "pnp"), encoding="utf-8")
+    asked = recipe([CURVE], ["27 C"])
+    asked["device"]["polarity"] = "PNP"
+    listener = when("reference", interrupt, nth=2)
+    run = dry_run(tmp_path / "run", asked, night_station(), card, listener=listener, may_fail=True)
+    run.assert_unharmed()
+    hbtlab.resume(tmp_path / "run")
+    (curve,) = run.labelled("sweep")
+    assert curve.pnp
+    assert curve.i("collector").max() < -1e-3
 
 
 def test_a_first_contact_goes_to_the_middle_die():
