@@ -85,8 +85,8 @@ def excess_of(parasitics: Parasitics, s: Complexes, frequency: Floats) -> str | 
         added = np.median(own.imag - 1.1 * theirs, axis=1)[capacitive]
         if added.size and added.max() < 0 and np.median(theirs) > _NOISE / Z0:
             return (
-                f"the open has as much capacitance {name} as the transistor in its pads, so it "
-                f"is a transistor at zero bias, {_TWICE}"
+                f"the open has as much capacitance {name} as the transistor in its pads, so "
+                f"the open is a transistor at zero bias, {_TWICE}"
             )
     return _negative_substrate(parasitics.pads, y, frequency)
 

@@ -62,6 +62,8 @@ def flat_band(frequency: Floats, values: Floats, below: float = math.inf) -> Ban
         if start == 0 or end <= count:
             bands.append(_band(frequency, values, slice(start, min(end, count))))
     errors = np.nan_to_num([band.error / abs(band.value or np.nan) for band in bands], nan=np.inf)
+    if errors.min() > _NOT_FLAT:  # A share of the value would favour the wildest readings.
+        return min(bands, key=lambda band: np.nan_to_num(band.error, nan=np.inf))
     most = max(_FLAT, _AS_GOOD * errors.min())
     flat = [band for band, error in zip(bands, errors, strict=True) if error <= most]
     others = np.median([band.value for band in flat]) - flat[0].value

@@ -191,6 +191,12 @@ def test_the_band_avoids_self_heating_below_and_the_roll_off_above():
     assert flat_band(frequency, frequency**0.5).doubts()
 
 
+def test_a_capacitance_of_zero_is_read_where_the_noise_is_least():
+    noise = 1e-15 * 1e9 / FREQUENCY * np.random.default_rng(0).standard_normal(len(FREQUENCY))
+    band = flat_band(FREQUENCY, noise)
+    assert abs(band.value) < band.error < 0.1e-15
+
+
 def test_the_course_from_40_to_300_k_is_plotted_and_told():
     records = [
         record
