@@ -71,7 +71,6 @@ def _at_zero_vbc(record: Record) -> Mask:
     takes=lambda record: record.s is not None and bool(_at_zero_vbc(record).any()),
     needs="S-parameters at VBC = 0 (active-s)",
     rf=True,
-    on_request=True,
     source=f"{PAWLAK}, eq. 14",
 )
 def hf_eq14(records: Sequence[Record], given: Given) -> Iterator[Estimate]:

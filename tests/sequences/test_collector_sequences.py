@@ -52,9 +52,8 @@ def test_every_interval_holds_the_card_and_the_correction_removes_the_heating(ha
         published, corrected = found[name], found[f"{name}-corrected"]
         assert abs(corrected.value - card["rcx"]) < 0.4 * (published.value - card["rcx"])
         assert corrected.trusted
-    for name in ("mack", "park", "berkner", "berkner-ib", "forced-beta"):
+    for name in ("mack", "park", "berkner", "berkner-ib", "forced-beta", "hf-eq14"):
         assert (found[name].interval, found[name].trusted) == (None, False)
-    assert "hf-eq14" not in found
     assert found["berkner-ic"].value == pytest.approx(card["rbx"], rel=0.15)
     assert found["pnp-gummel"].value == pytest.approx(card["msf"], abs=0.005)
     assert all(e.basis for e in found.values())
