@@ -1,0 +1,70 @@
+"""Dry runs with a capacitance meter, and on a pnp."""
+
+import pytest
+
+import hbtlab
+from hbtlab.core.errors import InputError
+from support.runs import dry_run, mixed_station, recipe, when
+from support.sweeping import metered_station, pnp_card
+
+DIODE = {"diode": {"width": "100 um", "length": "100 um"}}
+LARGE = {"emitter": {"width": "30 um", "length": "30 um"}}
+
+
+def only(*probings, **keys):
+    wired = metered_station(**keys)
+    return wired | {"probing": {name: wired["probing"][name] for name in probings}}
+
+
+def test_a_station_with_nothing_but_a_meter_profiles_a_diode_in_spite_of_a_lost_reply(tmp_path):
+    wired = only("bc")
+    del wired["instruments"]["dc"]
+    structures = {"D": DIODE | {"limits": {"vcb": "4 V", "vce": "4 V"}}}
+    asked = recipe([{"cv": {"step": "0.25 V", "forward": "0 V"}}], ["27 C"], structures=structures)
+    garble = when("cv", lambda run: run.simulated.inject("garbled-reply:lcr:30"))
+    run = dry_run(tmp_path / "run", asked, wired, listener=garble)
+    assert "fresh connection" in run.warnings
+    assert run.labelled("cv")[-1].size == 17
+    (width,) = (estimate for estimate in run.result.results if estimate.quantity == "wc")
+    assert width.interval[0] < 0.25e-6 < width.interval[1]
+    run.assert_off()
+    assert not run.bench.ledger.abuses
+
+
+def test_a_hot_and_large_transistor_stays_within_its_limits_without_a_compliance(tmp_path):
+    measure = [{"cv": {"junction": j, "forward": "0.5 V", "step": "1 V"}} for j in ("be", "bc")]
+    limits = {"ic": "1 mA", "ib": "1 mA"}
+    asked = recipe(measure, ["175 C"], "1 mA", limits, structures={"T": LARGE})
+    run = dry_run(tmp_path / "run", asked, only("be", "bc"))
+    forward = [record for record in run.labelled("cv") if record.notes["seeks_limit"]]
+    assert all(record.in_compliance(record.cv.high) for record in forward)
+    run.assert_unharmed()
+
+
+@pytest.mark.parametrize(
+    ("entry", "wired", "message"),
+    [
+        ({"frequency": "10 MHz"}, only("bc"), "lcr cannot take cv: it measures from 20 Hz to 2"),
+        ({}, only("cb"), "veb = 1.6 V is beyond .* Put the collector on high"),
+        ({"junction": "cs"}, only("cs", backside="ground"), "the backside must float"),
+        ({"forward": "0.7 V"}, only("bc"), "forward"),
+        ({"junction": "be", "reverse": "1 V"}, only("be"), "veb = 1 V is beyond"),
+    ],
+)
+def test_what_the_meter_cannot_do_safely_is_refused_before_the_run(tmp_path, entry, wired, message):
+    with pytest.raises(InputError, match=message):
+        hbtlab.run(recipe([{"cv": entry}], ["27 C"]), station=wired, sim="sige-hs", out=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_pnp_on_a_mixed_station_is_stored_with_its_own_signs(tmp_path):
+    measure = [{"open-emitter": {"points": 5}}, {"cold-s": {"points": 3}}]
+    asked = recipe(measure, ["27 C"], limits={"vce": "1 V"})
+    asked["device"]["polarity"] = "pnp"
+    run = dry_run(tmp_path / "run", asked, mixed_station(), pnp_card(tmp_path))
+    assert not run.warnings
+    assert all(record.pnp for record in run.stored.records if record.terminals)
+    assert run.labelled("cold-s")[-1].vce[-1] == -1
+    assert run.labelled("gummel")[0].i("collector")[-1] < -1e-3
+    run.assert_unharmed()
+    run.assert_off()
