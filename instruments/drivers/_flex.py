@@ -121,14 +121,16 @@ class Flex(Driver, Smu):
         self, channels: Sequence[int], points: int, abort: bool, *first: str
     ) -> dict[int, Readings]:
         kinds = {n: _READS[self._forces_current.get(n)] for n in channels}
-        with self.patience(points * len(channels) * (0.2 + 0.06 * self._cycles)):
+        per_step = len(channels) * (0.2 + 0.06 * self._cycles)
+        with self.patience(points * per_step):
             for command in first:
                 self.write(command)
             reply = self._measured()
-            try:
-                readings = parse_steps(reply, kinds, points, abort=abort)
-            except ValueError:
-                raise self.garbled(reply) from None
+        try:
+            readings = parse_steps(reply, kinds, points, abort=abort)
+        except ValueError:
+            raise self.garbled(reply) from None
+        with self.patience(per_step):  # So the timeout stays as it is from one spot to the next.
             errors = self.pending_errors()
         if errors := [error for error in errors if not error.startswith(_SWEEP_ABORTED)]:
             self._forces_current.clear()  # An error may have switched channels off.

@@ -25,9 +25,9 @@ _JUNCTIONS = {
 }
 _EMITTER_REVERSE = 0.5  # V. A reverse-biased emitter junction ages, so more must be asked for.
 _FORWARD = 0.4
-_FORWARD_STEP = 0.1  # V. So the current grows at most 50-fold before leakage ends the sweep.
+_FORWARD_STEP = 0.05  # V. So the current grows at most sevenfold before leakage ends the sweep.
 _LEAST_STEPS = 4
-_USUAL_POINTS = 30
+_USUAL_REVERSE = 1.5  # V, for the time left.
 
 
 @sequence
@@ -74,7 +74,7 @@ class CapacitanceVoltage(Sequence):
         return {}
 
     def effort(self) -> tuple[float, int]:
-        points = (self.reverse + _FORWARD) / self.step if self.reverse else _USUAL_POINTS
+        points = (self.reverse or _USUAL_REVERSE) / self.step + _FORWARD / _FORWARD_STEP
         return points * self.nplc, 0
 
     def sweeps(self, device: Device) -> Sweeps:

@@ -34,7 +34,7 @@ def test_cv_of_a_diode_is_a_plate_capacitor_beyond_punch_through(probes):
     probes.move("bc", DIODE)
     reverse, forward = probes.measure("cv", step="1 V")
     assert reverse.vcb.tolist() == [0, 1, 2, 3, 4]
-    assert forward.vcb == pytest.approx([0, -0.1, -0.2, -0.3, -0.4])
+    assert forward.vcb == pytest.approx(np.linspace(0, -0.4, 9))
     plates = 11.7 * 8.854e-12 * DIODE.area / 0.25e-6
     assert reverse.cv.capacitance[-1] == pytest.approx(plates, rel=0.03, abs=0)
     assert reverse.notes["open_corrected"] is False
