@@ -35,19 +35,14 @@ def wire(recipe: Recipe, station: Station) -> tuple[list[Way], list[Search], lis
     warnings: list[str] = []
     entries = [_without_a_meter(entry, station, warnings) for entry in recipe.entries]
     ways = _fewest([ways for e in entries for ways in _options(recipe, station, e)], station)
-    used = {way.structure for way in ways}
-    if idle := [s.name for s in recipe.structures if recipe.dies and s.name and s not in used]:
-        warnings.append(f"No entry of `measure` runs on {', '.join(idle)}.")
     sources = _sources_of_ipk(recipe, station, ways)
-    # A transistor without a name takes that of each probing which reaches it.
     reached = [*((way.structure, way.probing) for way in ways), *sources.values()]
     named = {_name(*pads): replace(pads[0], name=_name(*pads)) for pads in reached}
-    layouts: dict[str | None, Layout] = {}
-    for structure in (s for s in recipe.structures if s.layout):
-        names: list[str | None] = [_name(*pads) for pads in reached if pads[0] is structure]
-        layouts |= {
-            name: structure.layout for name in names or [structure.name] if structure.layout
-        }
+    if idle := [
+        s.name for s in recipe.structures if recipe.dies and s.name and s.name not in named
+    ]:
+        warnings.append(f"No entry of `measure` runs on {', '.join(idle)}.")
+    layouts = _layouts(recipe, reached)
     final = {
         structure.name: replace(structure, scaled_to=layouts) if structure.geometry else structure
         for structure in placed(recipe, station, list(named.values()))
@@ -62,7 +57,18 @@ def wire(recipe: Recipe, station: Station) -> tuple[list[Way], list[Search], lis
 
 
 def _name(structure: Structure, probing: Probing) -> str:
+    """A transistor without a name takes that of each probing which reaches it."""
     return structure.name or probing.name
+
+
+def _layouts(recipe: Recipe, reached: list[tuple[Structure, Probing]]) -> dict[str | None, Layout]:
+    layouts: dict[str | None, Layout] = {}
+    for structure in recipe.structures:
+        if structure.layout:
+            names = [_name(*pads) for pads in reached if pads[0] is structure]
+            for name in names or (structure.name,):
+                layouts[name] = structure.layout
+    return layouts
 
 
 def _climb(structure: Structure, ways: list[Way]) -> FtSweep:
@@ -152,7 +158,7 @@ def _sources_of_ipk(
             other
             for other in recipe.structures
             if other.auto and (other.shape, other.pnp) == (structure.shape, structure.pnp)
-            if other.stated["ipk"] == structure.stated["ipk"]
+            if structure.shape or other.stated["ipk"] == structure.stated["ipk"]
         ]
         # Pads that are known to be GSG ones come first.
         for other in sorted(twins, key=lambda s: (not s.probing, s is not structure)):

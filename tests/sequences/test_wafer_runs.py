@@ -1,3 +1,4 @@
+import random
 from collections import Counter
 
 import pytest
@@ -100,6 +101,28 @@ def test_a_run_that_is_interrupted_on_its_typical_die_goes_on_there(night, tmp_p
     assert sweeps(stored, *labels) == sweeps(night.stored, *labels)
     assert dead(result) == dead(night.result)
     assert Counter(result.warnings) == Counter(night.result.warnings)
+
+
+@pytest.mark.soak
+@pytest.mark.seeds(sample=1, soak=30)
+def test_a_run_goes_on_from_any_die(night, tmp_path, seed):
+    def begins_work(event):
+        return isinstance(event, hbtlab.Progress) and " of die " in event.activity
+
+    def listener(run, event):
+        if sum(map(begins_work, run.events)) == moment and begins_work(event):
+            interrupt(run)
+
+    moment = random.Random(seed).randrange(1, sum(map(begins_work, night.events)))
+    wired = night_station("formfactor-velox", dead=DEFECTS)
+    assert dry_run(tmp_path, NIGHT, wired, listener=listener, may_fail=True).error
+    result, stored = hbtlab.resume(tmp_path), read_run(tmp_path)
+    assert dead(result) == dead(night.result)
+    assert sweeps(stored, "sweep", DEAD) == sweeps(night.stored, "sweep", DEAD)
+    assert sweeps(stored, "tetrode").keys() == sweeps(night.stored, "tetrode").keys()
+    assert len(entries(stored, "typical")) == 1
+    assert len(sweeps(stored, "open-emitter")) == 2
+    assert not result.verdict.harm
 
 
 def test_several_in_a_row_stop_the_run_and_get_another_chance(tmp_path):
