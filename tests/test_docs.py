@@ -1,37 +1,104 @@
-"""The manual's links lead somewhere, and its recipes, stations and programs work."""
+"""The manual's links lead somewhere, and its recipes, stations, commands and programs work."""
 
 import re
-import subprocess
-import sys
+import shutil
+from functools import cache
+from pathlib import Path
 
 import pytest
+import pyvisa
+import typer
 
+import hbtlab
+from hbtlab import cli, measuring
+from hbtlab.core.clock import SimulatedClock
 from hbtlab.core.document import Document
 from hbtlab.instruments.station import load_station
 from hbtlab.sequences.planner import make_plan
 from hbtlab.sequences.recipe import load_recipe
 from hbtlab.sim_backends.flaws import Flaws
 from hbtlab.simulation import station_or_default
-from support import ROOT
+from support import MEASURED, ROOT, needs_ngspice
+from support.manual import PAGES, blocks_of, follow
 
-PAGES = {
-    p.relative_to(ROOT).as_posix(): p.read_text(encoding="utf-8")
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+IN_THE_SAMPLE = ("docs/tutorial.md", "docs/api.md")
+FIRST_RUN = {
+    "device": {"ipk": "15 mA", "limits": {"ic": "40 mA", "vce": "1.6 V", "tj": "200 C"}},
+    "temperatures": ["27 C", "60 C", "90 C"],
+    "measure": [
+        {"forced-ib-output": {"curves": 4, "points": 11}},
+        {"open-emitter": {"temperatures": "27 C"}},
+        {"hot-s": {"temperatures": "27 C", "per_decade": 4}},
+    ],
 }
 
 
-def blocks(language, containing):
+def yaml_blocks(*keys):
     return [
-        pytest.param(block, id=f"{page}-{number}")
-        for page, text in PAGES.items()
-        for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", text, re.S))
-        if all(re.search(pattern, block, re.M) for pattern in containing)
+        pytest.param(block.text, id=f"{page}-{number}")
+        for page in PAGES
+        for number, block in enumerate(blocks_of(page))
+        if block.language == "yaml" and all(re.search(f"^{key}:", block.text, re.M) for key in keys)
     ]
+
+
+def pages_to_follow():
+    for page, text in PAGES.items():
+        if any(block.commands or block.language == "python" for block in blocks_of(page)):
+            marks = [pytest.mark.soak] * (page not in IN_THE_SAMPLE)
+            yield pytest.param(page, marks=marks + [needs_ngspice] * ("corners.lib" in text))
 
 
 def anchors(text):
     titles = re.findall(r"^#+ (.*)", text, re.M)
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.fixture(scope="module")
+def provide(tmp_path_factory):
+    """Puts into the current folder the inputs that a step names, and that no step has made."""
+
+    @cache
+    def run():
+        out = tmp_path_factory.mktemp("manual") / "run"
+        return hbtlab.run(FIRST_RUN, sim="sige-hs", out=out).folder
+
+    def measured(path):
+        if not MEASURED.is_dir():
+            pytest.skip("the reference files in ../shared are absent")
+        shutil.copytree(MEASURED / path, path)
+
+    makers = {
+        "recipe.yaml": lambda path: hbtlab.init(),
+        "station.yaml": lambda path: hbtlab.init(),
+        "examples": lambda path: shutil.copytree(ROOT / path, path),
+        "my-card.lib": lambda path: shutil.copy(ROOT / "sim_backends/cards/sige-hs.lib", path),
+        "runs/first": lambda path: shutil.copytree(run(), path),
+        "runs/second": lambda path: shutil.copytree(run(), path),
+        "my-files": lambda path: hbtlab.export(run(), to="mdm", out=path),
+        "lot42": lambda path: [hbtlab.export(run(), to="csv", out=path / n) for n in "ab"],
+        "npn13g2_T03": measured,
+    }
+
+    def put(step):
+        for name, make in makers.items():
+            if re.search(rf'(?<!--out )(?<!out="){name}', step) and not Path(name).exists():
+                make(Path(name))
+
+    return put
+
+
+@pytest.fixture
+def emulators_only(monkeypatch):
+    """No example reaches an instrument, nor is slowed down to be watched."""
+    open_resource = pyvisa.ResourceManager.open_resource
+
+    def open_emulator(manager, address, *arguments, **options):
+        assert "::127.0.0.1::" in address, f"an example would open {address}"
+        return open_resource(manager, address, *arguments, **options)
+
+    monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", open_emulator)
+    monkeypatch.setattr(measuring, "SimulatedClock", lambda speed: SimulatedClock())
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -42,22 +109,35 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(path.read_text(encoding="utf-8")), (target, anchor)
 
 
-@pytest.mark.parametrize("text", blocks("yaml", ["^device:", "^measure:"]))
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\((docs/[^)#]*\.md)\)", PAGES["README.md"].partition("## Manual")[2])
+    assert {"README.md", *listed} == PAGES.keys()
+
+
+@pytest.mark.parametrize("text", yaml_blocks("device", "measure"))
 def test_a_recipe_can_be_planned(text):
     recipe = load_recipe(Document.parse(text, name="recipe"))
     assert make_plan(recipe, station_or_default(None)).seconds > 0
 
 
-@pytest.mark.parametrize("text", blocks("yaml", ["^instruments:", "^probing:"]))
+@pytest.mark.parametrize("text", yaml_blocks("instruments", "probing"))
 def test_a_station_can_be_read(text):
     station = load_station(Document.parse(text, name="station"))
     assert station.document.validate(Flaws, station.sim).leads > 0
 
 
-@pytest.mark.parametrize(
-    "code", blocks("python", [r"^import (hbtlab|pyvisa)$", r"hbtlab\.(run|demo)\(|hbtlab_station"])
-)
-def test_a_program_runs(tmp_path, code):
-    (tmp_path / "test_example.py").write_text(code, encoding="utf-8")
-    runner = ["-m", "pytest", "-q"] if "def test_" in code else []
-    subprocess.run([sys.executable, *runner, "test_example.py"], cwd=tmp_path, check=True)
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_and_programs_parse(page):
+    commands = typer.main.get_command(cli.app).commands
+    for block in blocks_of(page):
+        for name, *arguments in block.commands:
+            commands[name].make_context(name, arguments)
+        if block.language == "python":
+            compile(block.text, page, "exec")
+
+
+@pytest.mark.usefixtures("emulators_only")
+@pytest.mark.parametrize("page", list(pages_to_follow()))
+def test_a_page_can_be_followed(page, provide, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page, provide)
