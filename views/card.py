@@ -11,7 +11,7 @@ from hbtlab.core import units
 from hbtlab.extraction.hicum.check import LIMITS
 from hbtlab.extraction.hicum.parameters import Parameter
 from hbtlab.extraction.hicum.result import Card, provenance, unit_of
-from hbtlab.views import summary
+from hbtlab.views import family, summary
 from hbtlab.views.document import Block, Bullets, Figure, Section, Table, Verbatim
 from hbtlab.views.words import printable
 
@@ -30,11 +30,18 @@ def sections(card: Card) -> list[Block]:
         for outcome in card.steps
         for plot in outcome.plots
     ]
+    steps: list[Block] = [_steps(card), Section("What each step fitted", step_plots, folded=True)]
+    if card.sizes:
+        steps.insert(0, f"The steps' data are those of the {card.sizes[0].subject}.")
+    separations: list[Block] = [family.separated(card.separations)]
+    separations += [Figure(s.plot, s.line.step) for s in card.separations if s.plot]
     return [
         Section("Warnings", [Bullets(card.warnings, "warning")] if card.warnings else []),
-        Section("Errors", [_ERRORS, _errors(card)]),
-        Section("Model over measurement", card.plots),
-        Section("Steps", [_steps(card), Section("What each step fitted", step_plots, folded=True)]),
+        Section("Errors", [_ERRORS, *errors] if (errors := _error_tables(card)) else []),
+        Section("Model over measurement", [*card.plots, *map(_one_size, card.sizes)]),
+        Section("Separations", separations if card.separations else []),
+        Section("Specific parameters", [family.specific_terms(s)] if (s := card.specific) else []),
+        Section("Steps", steps if card.steps else []),
         Section("Parameters", [_parameters(set_here), _counts(card)]),
         Section("Defaults", [_parameters(defaults)], folded=True),
         Section("The card", [Verbatim(card.text)], folded=True),
@@ -43,10 +50,15 @@ def sections(card: Card) -> list[Block]:
 
 def card_summary(card: Card) -> Iterator[RenderableType]:
     yield summary.heading(f"HICUM/L2 card for {card.subject or 'this transistor'}")
-    yield _in_terminal(_steps(card))
+    if card.steps:
+        yield _in_terminal(_steps(card))
     yield Text(_counts(card))
-    yield summary.heading("Model against measurement, rms")
-    yield _in_terminal(_errors(card))
+    if card.separations:
+        yield summary.heading("Separations")
+        yield _in_terminal(family.separated(card.separations))
+    for table in _error_tables(card):
+        yield summary.heading("Model against measurement, rms")
+        yield _in_terminal(table)
     if card.warnings:
         yield summary.heading("Warnings")
         yield from (Text(f"  {printable(warning)}", "yellow") for warning in card.warnings)
@@ -54,7 +66,20 @@ def card_summary(card: Card) -> Iterator[RenderableType]:
 
 def _counts(card: Card) -> str:
     count = Counter(parameter.origin for parameter in card.parameters.values())
-    return f"{count['extracted']} extracted, {count['given']} given and {count['default']} default."
+    shown = [f"{count[origin]} {origin}" for origin in ("scaled", "computed") if count[origin]]
+    listed = ", ".join([f"{count['extracted']} extracted", *shown, f"{count['given']} given"])
+    return f"{listed} and {count['default']} default."
+
+
+def _error_tables(card: Card) -> list[Table]:
+    if card.sizes:
+        return [family.size_errors(card.sizes)]
+    return [_errors(card)] if card.errors else []
+
+
+def _one_size(card: Card) -> Section:
+    figures = (Figure(plot, card.conditions["emitter"]) for plot in card.plots)
+    return Section(card.conditions["emitter"], [_errors(card), *figures], folded=True)
 
 
 def _errors(card: Card) -> Table:

@@ -29,14 +29,26 @@ def card(
     pool: Annotated[bool, Option("--pool", help="Fit one card to all transistors.")] = False,
     polish: Annotated[bool, Option(help="End with a bounded fit of the whole card.")] = True,
     name: Annotated[str, Option(help="The model's name in the card.")] = "dut",
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the card and report.")] = False,
+    geometry: Annotated[
+        str | None, Option(metavar="SIZE", help='The emitter of the card: "2 x 0.13 um x 5 um".')
+    ] = None,
+    emitter: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]SIZE", help="The emitter of a measured folder or structure."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace what it writes.")] = False,
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Extract a HICUM/L2 card, and a report that lays it over the measurements."""
+    """Extract a HICUM/L2 card, and a report that lays it over the measurements.
+
+    Several emitter sizes also give FILE.specific.yaml, from which --geometry makes any size's card.
+    """
+    from hbtlab.modelling import specific_path
     from hbtlab.views.card import card_summary
 
     report = report or out.parent / f"{out.stem}.html"
+    named = [text if "=" in text else f"={text}" for text in emitter or []]
     made = hbtlab.card(
         *paths,
         out=out,
@@ -46,13 +58,19 @@ def card(
         pool=pool,
         polish=polish,
         name=name,
+        geometry=geometry,
+        emitters=assignments(named, "--emitter"),
         overwrite=overwrite,
+        progress=True,
         **options,
     )
     printer = make_printer(json)
+    files = {"out": str(out), "report": str(report)}
+    if made.sizes:
+        files["specific_file"] = str(specific_path(out))
     if json:
-        files = {"out": str(out), "report": str(report)}
         print(json_module.dumps(made.as_dict() | files, allow_nan=False), flush=True)
     for part in card_summary(made):
         printer.console.print(part)
-    printer.say(f"\nWrote {out} and {report}.".lstrip())
+    *others, last = files.values()
+    printer.say(f"Wrote {', '.join(others)} and {last}.")

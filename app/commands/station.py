@@ -29,11 +29,18 @@ from hbtlab.commands._options import (
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="[DIR]", show_default=False)] = Path()) -> None:
-    """Write a commented recipe.yaml and station.yaml."""
-    recipe, station = hbtlab.init(folder)
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", show_default=False)] = Path(),
+    card: Annotated[bool, Option("--card", help="For one transistor's HICUM/L2 card.")] = False,
+    family: Annotated[bool, Option("--family", help="For the cards of all emitter sizes.")] = False,
+) -> None:
+    """Write a commented recipe.yaml and station.yaml. By default it measures Rth and RCx."""
+    kind = "family" if family else "card" if card else "basic"
+    recipe, station = hbtlab.init(folder, recipe=kind)
     print(f"Wrote {recipe} and {station}. Edit them, then rehearse in their folder:")
     print("  hbtlab run recipe.yaml --station station.yaml --sim sige-hs --out rehearsal")
+    if kind != "basic":
+        print("  hbtlab card rehearsal --out npn.lib")
 
 
 @app.command()

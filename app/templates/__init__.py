@@ -1,12 +1,13 @@
-"""The recipe and the station that `hbtlab init` writes and the demo runs."""
+"""The recipes and the station that `hbtlab init` writes and the demo runs."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
 
 from hbtlab.core.document import Document
-from hbtlab.core.errors import InputError
+from hbtlab.core.errors import InputError, quoted, suggest
 
-_NAMES = ("recipe.yaml", "station.yaml")
+_RECIPES = {"basic": "recipe.yaml", "card": "card.yaml", "family": "family.yaml"}
 
 
 def document(name: str) -> Document:
@@ -14,16 +15,28 @@ def document(name: str) -> Document:
     return Document.parse(text, name=f"the default {name}")
 
 
-def init(folder: str | Path = ".") -> list[Path]:
-    """Writes a commented recipe.yaml and station.yaml. Existing files are never replaced."""
-    paths = [Path(folder) / name for name in _NAMES]
-    for path in paths:
+def init(folder: str | Path = ".", *, recipe: str = "basic") -> list[Path]:
+    """Writes a commented recipe.yaml and station.yaml. Existing files are never replaced.
+
+    The `recipe` "basic" measures Rth and RCx, "card" all that one transistor's HICUM/L2 card needs,
+    and "family" what the cards of all emitter sizes need.
+    """
+    if (kind := recipe.strip().lower()) not in _RECIPES:
+        raise InputError(f"No recipe is called {quoted(recipe)}. {suggest(kind, _RECIPES)}")
+    station = document("station.yaml").text
+    if kind == "family":  # It needs the capacitance meter.
+        station = re.sub(r"# (?=cv\S*:)", "", station)
+    texts = {
+        Path(folder) / "recipe.yaml": document(_RECIPES[kind]).text,
+        Path(folder) / "station.yaml": station,
+    }
+    for path in texts:
         if path.exists():
             raise InputError(f"{path}: exists already, so nothing was written.")
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
-        for path in paths:
-            path.write_text(document(path.name).text, encoding="utf-8")
+        for path, text in texts.items():
+            path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{folder}: cannot write here ({error.strerror}).") from None
-    return paths
+    return list(texts)

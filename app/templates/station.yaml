@@ -16,6 +16,8 @@ probing:
   rf: {base: dc.1, collector: dc.2, emitter: ground, substrate: ground, vna: vna}
   # With a capacitance meter, here the B1500's own:
   # cv: {collector: dc.high, base: dc.low, emitter: ground, substrate: ground}
+  # cv-be: {emitter: dc.high, base: dc.low, collector: ground, substrate: ground}
+  # cv-cs: {substrate: dc.high, collector: dc.low, base: ground, emitter: ground}
 
 # What you know of this station's errors, as 95 % bounds. They widen the intervals.
 accuracy:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 
 from hbtlab.core.physics import T0
+from hbtlab.data.geometry import Emitter
 from hbtlab.extraction.estimate import Estimate
+from hbtlab.extraction.hicum.layout import BaseLayout, from_structures
 from hbtlab.extraction.hicum.measurements import Measurements
 from hbtlab.extraction.hicum.parameters import RULES, Parameter
 from hbtlab.models.thermal_card import hicum_law
@@ -19,7 +21,12 @@ _NEAR = 10.0  # K from tnom
 _LAW_ERROR = 0.02  # HICUM's thermal law differs from the measured one by about this share.
 
 
-def borrowed(estimates: Iterable[Estimate], data: Measurements) -> dict[str, Parameter]:
+def borrowed(
+    estimates: Iterable[Estimate],
+    data: Measurements,
+    emitter: Emitter | None = None,
+    layout: BaseLayout | None = None,
+) -> dict[str, Parameter]:
     """Of several structures of one design, the one with the narrowest interval counts."""
     best: dict[str, Estimate] = {}
     for estimate in sorted(estimates, key=lambda e: e.half_width):
@@ -33,7 +40,12 @@ def borrowed(estimates: Iterable[Estimate], data: Measurements) -> dict[str, Par
     }
     if "rth0" in best:
         found |= _thermal(best, data)
-    return {name: p for name, p in found.items() if RULES[name].low < p.value < RULES[name].high}
+    found = (from_structures(best, emitter, layout) if emitter else {}) | found
+    return {
+        name: p
+        for name, p in found.items()
+        if p.origin == "computed" or RULES[name].low < p.value < RULES[name].high
+    }
 
 
 def _thermal(best: dict[str, Estimate], data: Measurements) -> dict[str, Parameter]:

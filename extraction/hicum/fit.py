@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from hbtlab.core.arrays import Floats, Mask
-from hbtlab.extraction.hicum.parameters import RULES, Parameter
+from hbtlab.extraction.hicum.parameters import RULES, Parameter, Rule
 from hbtlab.extraction.hicum.response import Values
+from hbtlab.extraction.hicum.solvers import Solver, trust_region
 
 Residuals: TypeAlias = Callable[[Values], Floats]
 
@@ -25,33 +25,36 @@ _LOOSE = 0.5  # Of its width: the uncertainty above which the data hardly fix a 
 class Fitted:
     values: dict[str, float]  # Of the parameters that the data see.
     loose: set[str]
+    errors: dict[str, float]  # Standard errors: of the logarithm, unless the rule is linear.
 
 
 class _Axes:
     """Each parameter as its distance from the first estimate, in widths."""
 
-    def __init__(self, first: Mapping[str, Parameter], values: Values) -> None:
+    def __init__(
+        self, first: Mapping[str, Parameter], values: Values, by_name: Mapping[str, Rule]
+    ) -> None:
         self.names = list(first)
-        rules = [RULES[name] for name in first]
+        rules = [by_name[name] for name in first]
         self._linear = np.array([rule.linear for rule in rules])
         ends = np.array([(rule.low, rule.high) for rule in rules]).T
         self._centre = self._scaled(np.clip([p.value for p in first.values()], *ends))
-        self._width = np.array([r.width * (values[r.per] if r.per else 1.0) for r in rules])
+        self.width = np.array([r.width * (values[r.per] if r.per else 1.0) for r in rules])
         for n, known in enumerate(first.values()):
             if known.interval:  # Another method's result may move by its own uncertainty only.
                 share = (known.interval[1] - known.interval[0]) / 2 * 1.5 / _REACH
-                self._width[n] = min(self._width[n], share / (rules[n].linear or known.value))
-        self._width = np.maximum(self._width, 1e-30)
+                self.width[n] = min(self.width[n], share / (rules[n].linear or known.value))
+        self.width = np.maximum(self.width, 1e-30)
         self.low, self.high = (np.clip(self.place(end), -_REACH, _REACH) for end in ends)
 
     def _scaled(self, values: Floats) -> Floats:
         return np.where(self._linear, values, np.log(np.maximum(values, 1e-300)))
 
     def place(self, values: Floats) -> Floats:
-        return np.asarray((self._scaled(values) - self._centre) / self._width)
+        return np.asarray((self._scaled(values) - self._centre) / self.width)
 
     def values(self, x: Floats) -> dict[str, float]:
-        scaled = self._centre + x * self._width
+        scaled = self._centre + x * self.width
         plain = np.where(self._linear, scaled, np.exp(scaled))
         return dict(zip(self.names, plain.tolist(), strict=True))
 
@@ -63,6 +66,8 @@ def fit(
     *,
     nearby: Callable[[Values], Residuals] | None = None,
     rounds: int = 15,
+    rules: Mapping[str, Rule] = RULES,
+    solver: Solver = trust_region,
 ) -> Fitted:
     """Fits the parameters in `first`, starting from `values`.
 
@@ -70,8 +75,8 @@ def fit(
     The fit ends after `rounds` steps, or when one gains less than 1 %.
     """
     if not first:
-        return Fitted({}, set())
-    axes = _Axes(first, values)
+        return Fitted({}, set(), {})
+    axes = _Axes(first, values, rules)
     start = axes.place(np.array([values[name] for name in first]))
     start = np.clip(start, axes.low + 1e-3, axes.high - 1e-3)
     seen: Mask = np.ones(len(start), dtype=bool)
@@ -90,28 +95,25 @@ def fit(
     at_start = slopes(start)
     seen = np.linalg.norm(at_start, axis=0) > _UNSEEN
     if not seen.any():
-        return Fitted({}, set())
+        return Fitted({}, set(), {})
 
     def jacobian(x: Floats) -> Floats:
         data = at_start[:, seen] if np.array_equal(x, start[seen]) else slopes(x)
         return np.vstack([data, np.eye(len(x))])
 
-    # The solver's first stride is as long as its start vector, so that is put at one.
-    shift = 1 - start[seen]
-    result = least_squares(
-        lambda u: np.concatenate([tamed(residuals(card(u - shift))), u - shift]),
-        np.ones(len(shift)),
-        lambda u: jacobian(start[seen] if (u == 1).all() else u - shift),
-        (axes.low[seen] + shift, axes.high[seen] + shift),
-        ftol=0.01,
-        xtol=1e-4,
-        max_nfev=rounds,
+    best, last = solver(
+        lambda x: np.concatenate([tamed(residuals(card(x))), x]),
+        jacobian,
+        start[seen],
+        (axes.low[seen], axes.high[seen]),
+        rounds,
     )
-    found = card(result.x - shift)
+    found = card(best)
     names = [name for name, is_seen in zip(first, seen, strict=True) if is_seen]
-    spread = np.sqrt(np.diag(np.linalg.inv(result.jac.T @ result.jac)))
+    spread = np.sqrt(np.diag(np.linalg.inv(last.T @ last)))
     loose = {name for name, width in zip(names, spread, strict=True) if width > _LOOSE}
-    return Fitted({name: found[name] for name in names}, loose)
+    errors = dict(zip(names, (spread * axes.width[seen]).tolist(), strict=True))
+    return Fitted({name: found[name] for name in names}, loose, errors)
 
 
 def tamed(misfit: Floats) -> Floats:

@@ -44,11 +44,13 @@ def extract_card(
     pins: Pins | None = None,
     *,
     polished: bool = True,
+    start: Mapping[str, float] | None = None,
 ) -> Extracted:
     """A pure function. `known` holds what other methods measured, which the steps adopt and the
-    polish moves within its interval only. What `pins` holds is never changed."""
+    polish moves within its interval only. What `pins` holds is never changed. `start`
+    replaces the first guesses."""
     pins = pins or Pins()
-    typical = first_guess(data)
+    typical = start or first_guess(data)
     given = {name: Parameter(v, "given", data=pins.source) for name, v in pins.parameters.items()}
     settled = {**known, **given}
     card = {name: _default(name, value) for name, value in typical.items()} | settled

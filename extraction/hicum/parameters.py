@@ -1,9 +1,11 @@
 """The parameters that the steps set: where each may lie, and where its value came from."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from hbtlab.extraction.plot import Plot
+
+Origin: TypeAlias = Literal["given", "extracted", "scaled", "computed", "default"]
 
 
 class Rule(NamedTuple):
@@ -39,13 +41,13 @@ RULES = {
     "ahjei": Rule("", 1.0, 0.02, 15.0),
     "rhjei": Rule("", 0.4, 0.5, 6.0),
     "hjci": Rule("", 1.5),
-    **_all("ibeis ibcis ibcxs itss iscs", Rule("A", 3.0)),
-    "ireis": Rule("A", 5.0),
-    "mbei": Rule("", 0.08, 0.9, 2.2),
+    **_all("ibeis ibeps ibcis ibcxs itss iscs", Rule("A", 3.0)),
+    **_all("ireis ireps", Rule("A", 5.0)),
+    **_all("mbei mbep", Rule("", 0.08, 0.9, 2.2)),
     # Whatever their ideality, these saturation currents grow with the full band gap. With a high
     # one they are so large that their leakage makes a hot transistor run away.
     **_all("mbci mbcx msf msc", Rule("", 0.08, 0.9, 1.5)),
-    "mrei": Rule("", 0.25, 1.2, 8.0),
+    **_all("mrei mrep", Rule("", 0.25, 1.2, 8.0)),
     "rth": Rule("K/W", 1.0),
     **_all("t0", Rule("s", 0.5)),
     "dt0h": Rule("s", 0.3, -1.0, 1.0, linear=True, per="t0"),
@@ -78,7 +80,7 @@ class Parameter:
     """A value of the card, in SI units, and its provenance."""
 
     value: float
-    origin: Literal["extracted", "given", "default"] = "default"
+    origin: Origin = "default"
     step: str = ""
     data: str = ""  # The sweeps and the window, or the method whose result it is.
     note: str = ""

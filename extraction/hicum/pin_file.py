@@ -13,6 +13,7 @@ from hbtlab.core.document import Document, Place
 from hbtlab.core.errors import quoted, suggest
 from hbtlab.core.physics import ZERO_CELSIUS
 from hbtlab.core.schema import Section
+from hbtlab.extraction.hicum.layout import BaseLayout
 from hbtlab.extraction.hicum.parameters import RULES
 from hbtlab.extraction.hicum.pins import WINDOW_UNITS, Pins, Window
 from hbtlab.extraction.hicum.polish import POLISH
@@ -28,6 +29,7 @@ _WITH_UNIT = ("F", "V", "A", "C", "s", "ohm", "K/W")
 class _File(Section):
     parameters: dict[str, Any] | None = None
     windows: dict[str, dict[str, Any]] | None = Field(default=None)
+    layout: BaseLayout | None = None
 
 
 def read_pins(source: str | Path | Mapping[str, Any]) -> Pins:
@@ -53,7 +55,7 @@ def read_pins(source: str | Path | Mapping[str, Any]) -> Pins:
         if name not in steps:
             raise document.error(("windows", written), f"no such step. {suggest(name, steps)}")
         windows[name] = _window(document, ("windows", written), ranges)
-    return Pins(parameters, windows, Path(document.name).name)
+    return Pins(parameters, windows, Path(document.name).name, stated.layout)
 
 
 def _value(name: str, stated: object) -> float:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hbtlab.core.arrays import Mask
+from hbtlab.extraction.hicum.layout import BaseLayout
 from hbtlab.extraction.hicum.points import Points
 
 Window: TypeAlias = Mapping[str, tuple[float, float]]  # By the names in WINDOW_UNITS
@@ -18,6 +19,7 @@ class Pins:
     parameters: Mapping[str, float] = field(default_factory=dict)  # SI units; tnom in kelvin.
     windows: Mapping[str, Window] = field(default_factory=dict)  # By step, or for "polish".
     source: str = ""
+    layout: BaseLayout | None = None
 
 
 def within(window: Window, points: Points) -> Mask:

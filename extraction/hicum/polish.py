@@ -46,7 +46,7 @@ _NEED_RF = """cjci0 cjcx0 cjei0 cjep0 cbcpar cbepar cjs0 vdci vdcx vds vdei vdep
     vptci vptcx ajei ajep t0 dt0h tbvl tef0 thcs tr alt0 kt0"""
 
 
-class _Problem:
+class Problem:
     def __init__(self, values: Values, points: Points, cold: Points) -> None:
         self._points, self._cold, self._bias = points, cold, points.bias()
         self._state = inside(values, points)[0]
@@ -58,6 +58,16 @@ class _Problem:
         kinds.append(-1 - 3 * np.arange(3)[:, None] + 0 * misfit.capacitances(cold, cold))
         self._kind = np.concatenate([kind[np.isfinite(kind)] for kind in kinds])
         self._doubt = np.ones(len(self._kind))
+
+    @classmethod
+    def of(cls, data: Measurements, values: Values, window: Window | None) -> "Problem | None":
+        chosen = data.points if window is None else data.points.take(within(window, data.points))
+        points, cold = _biased(chosen), chosen.take(chosen.cold).thinned(200)
+        return cls(values, points, cold) if points.size else None
+
+    @property
+    def used(self) -> Points:
+        return Points.joined([self._points, self._cold])
 
     def reweigh(self, values: Values) -> None:
         """A misfit that the model cannot remove is no noise that averages out. The worse a kind
@@ -90,22 +100,19 @@ def polish(
     data: Measurements, card: Mapping[str, Parameter], window: Window | None
 ) -> dict[str, Parameter]:
     """The parameters that it moved. Each is drawn towards its step's value, and bounded."""
-    chosen = data.points if window is None else data.points.take(within(window, data.points))
-    points, cold = _biased(chosen), chosen.take(chosen.cold).thinned(200)
-    if not points.size:
-        return {}
     values = {name: parameter.value for name, parameter in card.items()}
-    first = _free(data, card)
+    first = free(data, card)
     values |= {name: parameter.value for name, parameter in first.items()}
-    problem = _Problem(values, points, cold)
+    if (problem := Problem.of(data, values, window)) is None:
+        return {}
     seen: dict[str, float] = {}
     for rounds in _ROUNDS:
         problem.reweigh(values | seen)
         fitted = fit(problem.residuals, values | seen, first, nearby=problem.nearby, rounds=rounds)
         seen |= fitted.values
-    used = data.describe(Points.joined([points, cold]))
+    used = data.describe(problem.used)
     return {
-        name: _moved(card[name], value, used, name in fitted.loose)
+        name: moved(card[name], value, used, name in fitted.loose)
         for name, value in seen.items()
         if abs(value - card[name].value) > _MOVED * abs(card[name].value) * RULES[name].width
     }
@@ -137,33 +144,34 @@ def _hottest(points: Points) -> Points:
     return points
 
 
-def _free(data: Measurements, card: Mapping[str, Parameter]) -> dict[str, Parameter]:
+def free(data: Measurements, card: Mapping[str, Parameter]) -> dict[str, Parameter]:
     held = _NEED_TEMPERATURES.split() * (len(data.temperatures) == 1)
     held += _NEED_RF.split() * (not data.points.hot.any())
     if card["rth"].origin == "given" or card["rth"].interval:
         held = [name for name in held if name != "vge"]
     held += ["hjei"] * (card["qp0"].origin != "given" and not card["qp0"].interval)
-    free = {
+    held += [m for m, i in (("mbep", "ibeps"), ("mrep", "ireps")) if not card[i].value]
+    first = {
         name: known
         for name, known in card.items()
         if name in RULES
         and (RULES[name].linear or known.value > 0)
         and (known.origin == "extracted" or (known.origin == "default" and name not in held))
     }
-    for name in _BY_HEATING.keys() & free.keys() if len(data.temperatures) == 1 else ():
-        if (known := free[name]).origin == "default":
+    for name in _BY_HEATING.keys() & first.keys() if len(data.temperatures) == 1 else ():
+        if (known := first[name]).origin == "default":
             reach = _BY_HEATING[name]
-            free[name] = replace(known, interval=(known.value - reach, known.value + reach))
+            first[name] = replace(known, interval=(known.value - reach, known.value + reach))
     if card["itss"].origin == "default" and card["ibcxs"].origin == "extracted":
         # In GSG pads the pnp shows only as base current that the collector does not get.
-        free["itss"] = Parameter(card["ibcxs"].value / 10)
+        first["itss"] = Parameter(card["ibcxs"].value / 10)
         p = data.points
         if card["iscs"].origin == "default" and (p.vsc > p.on - 10 * p.vt).any():
-            free["iscs"] = Parameter(card["ibcxs"].value)
-    return free
+            first["iscs"] = Parameter(card["ibcxs"].value)
+    return first
 
 
-def _moved(before: Parameter, value: float, data: str, loose: bool) -> Parameter:
+def moved(before: Parameter, value: float, data: str, loose: bool) -> Parameter:
     if before.origin == "default":
         return Parameter(value, "extracted", POLISH, data, MODEL_FIT, loose=loose)
     holds = before.interval and before.interval[0] <= value <= before.interval[1]

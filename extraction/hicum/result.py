@@ -1,6 +1,6 @@
 """A finished card: its values with their provenance, what was left out, and how well it fits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,9 @@ from hbtlab.extraction.hicum.check import LIMITS, Error, check
 from hbtlab.extraction.hicum.flow import Extracted, Outcome
 from hbtlab.extraction.hicum.measurements import Measurements
 from hbtlab.extraction.hicum.parameters import RULES, Parameter
+from hbtlab.extraction.hicum.separation import Separation
+from hbtlab.extraction.hicum.specific import Specific
+from hbtlab.extraction.hicum.step import all_steps
 from hbtlab.extraction.plot import Plot
 from hbtlab.models.hicum_card import Entry, card_text
 
@@ -27,6 +30,10 @@ class Card:
     errors: list[Error]
     warnings: list[str]
     plots: list[Plot]  # The model over the measurements
+    separations: Sequence[Separation] = ()
+    # Of a family: what gives the card of any size, and the card of each measured one.
+    specific: Specific | None = None
+    sizes: Sequence["Card"] = ()
 
     @classmethod
     def of(
@@ -39,7 +46,7 @@ class Card:
         warnings: list[str],
     ) -> "Card":
         checked = check(data, extracted.values)
-        own = [*checked.warnings, *_limits(data, extracted), *_resistances(extracted)]
+        own = [*checked.warnings, *limits(data, extracted), *resistances(extracted)]
         return cls(
             name,
             polarity,
@@ -71,10 +78,10 @@ class Card:
 
     def ordered(self) -> list[tuple[str, Parameter]]:
         """What was given, then the steps in their order, then the polish, and last the defaults."""
-        numbers = {outcome.step.name: outcome.step.number for outcome in self.steps}
+        numbers = {step.name: step.number for step in all_steps()}
 
         def place(item: tuple[str, Parameter]) -> tuple[int, int]:
-            origin = ("given", "extracted", "default").index(item[1].origin)
+            origin = {"given": 0, "default": 2}.get(item[1].origin, 1)
             return origin, numbers.get(item[1].step, 99)
 
         return sorted(self.parameters.items(), key=place)
@@ -91,6 +98,12 @@ class Card:
                 for o in self.steps
             ],
             "errors": [vars(error) | {"missed": error.missed} for error in self.errors],
+            "separations": [separation.as_dict() for separation in self.separations],
+            "specific": self.specific and self.specific.as_dict(),
+            "sizes": [
+                {key: card.as_dict()[key] for key in ("conditions", "errors")}
+                for card in self.sizes
+            ],
             "warnings": self.warnings,
         }
 
@@ -104,7 +117,8 @@ def provenance(parameter: Parameter) -> str:
         return f"Default: {parameter.note}."
     if parameter.origin == "given":
         return f"Given in {parameter.data}."
-    return f"Extracted by {parameter.step} from {parameter.data}. {parameter.note}".strip()
+    how = f"{parameter.origin.capitalize()} by {parameter.step} from {parameter.data}."
+    return f"{how} {parameter.note}".strip()
 
 
 def _remarks(parameter: Parameter) -> list[str]:
@@ -112,7 +126,7 @@ def _remarks(parameter: Parameter) -> list[str]:
     return moved + ["hardly fixed by the data"] * parameter.loose
 
 
-def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
+def limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
     """Where the card must not be used, since nothing was measured there."""
     points = data.points
     if not points.hot.any():
@@ -142,9 +156,9 @@ def _limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         yield "The data show no avalanche, so the card has no breakdown."
 
 
-def _resistances(extracted: Extracted) -> Iterator[str]:
+def resistances(extracted: Extracted) -> Iterator[str]:
     found = {name: extracted.parameters[name] for name in ("re", "rcx", "rbx", "rbi0", "rth")}
-    if fitted := [name for name, p in found.items() if p.origin == "extracted" and p.note]:
+    if fitted := [name for name, p in found.items() if p.origin != "default" and p.note]:
         yield f"From a fit of the model alone, and so no measured values: {', '.join(fitted)}."
     for name, p in found.items():
         if p.unpolished and not 0.5 < p.value / p.unpolished < 2:

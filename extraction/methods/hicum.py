@@ -20,9 +20,10 @@ from hbtlab.extraction.method import Function, Given, method
 
 _SOURCE = "Schröter, HICUM/L2, chapter 4, Parameter determination, section 4.5"
 _LOOSE = "The data hardly fix this value."
-_KEPT = 8  # Sets of records whose outcomes are remembered, since every step asks for the same.
+# Designs whose outcomes are remembered: every step asks for the same, and a new sweep changes one.
+_KEPT = 32
 
-_outcomes: dict[bytes, list[tuple[dict[str, float | str], list[Outcome]]]] = {}
+_outcomes: dict[bytes, tuple[float, list[Outcome]]] = {}  # With tnom, the latest last
 
 
 def _registered(name: str, needs: str, source: str = _SOURCE) -> Callable[[Function], Function]:
@@ -48,7 +49,7 @@ def hicum_data(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     for design in (found := designs(records)):
         data = Measurements.of(design)
         basis = data.describe(data.points)
-        conditions = _conditions(data, len(found))
+        conditions = _conditions(design, data.tnom, len(found))
         estimate = Estimate("hicum_ipk", data.ipk, None, "", conditions, basis=basis, fitted=design)
         if not data.points.hot.any():
             estimate = replace(estimate, trusted=False, basis=f"without fT, from {basis}")
@@ -82,19 +83,21 @@ for _step in all_steps():
 def _flow(
     records: Sequence[Record], given: Given
 ) -> list[tuple[dict[str, float | str], list[Outcome]]]:
-    key = _fingerprint(records, given)
-    if (found := _outcomes.get(key)) is None:
-        found, groups = [], designs(records)
-        for design in groups:
+    found, groups = [], designs(records)
+    for design in groups:
+        key = _fingerprint(design, given)
+        if (known := _outcomes.get(key)) is None:
             others = Extraction(given)
             for record in design:
                 others.add(record)
             data = Measurements.of(design)
             card = extract_card(data, borrowed(others.findings().results, data), polished=False)
-            found.append((_conditions(data, len(groups)), card.outcomes))
-        if len(_outcomes) >= _KEPT:
-            _outcomes.clear()
-        _outcomes[key] = found
+            known = (data.tnom, card.outcomes)
+        _outcomes.pop(key, None)
+        _outcomes[key] = known
+        for old in list(_outcomes)[:-_KEPT]:
+            _outcomes.pop(old, None)
+        found.append((_conditions(design, known[0], len(groups)), known[1]))
     return found
 
 
@@ -109,9 +112,9 @@ def _fingerprint(records: Sequence[Record], given: Given) -> bytes:
     return digest.digest()
 
 
-def _conditions(data: Measurements, count: int) -> dict[str, float | str]:
-    names = "+".join(structures_of(data.records))
-    return {"temperature": data.tnom, **({"structure": names} if names or count > 1 else {})}
+def _conditions(design: Sequence[Record], tnom: float, count: int) -> dict[str, float | str]:
+    names = "+".join(structures_of(design))
+    return {"temperature": tnom, **({"structure": names} if names or count > 1 else {})}
 
 
 def _estimates(outcome: Outcome, conditions: dict[str, float | str]) -> Iterator[Estimate]:
