@@ -218,7 +218,7 @@ def carry_out(
         runner.acquisition.points,
         book.elapsed,
         out,
-        _verdict(setup.simulated, plan, book, out, findings.results) if setup.simulated else None,
+        _verdict(setup.simulated, runner, findings.results) if setup.simulated else None,
     )
 
 
@@ -239,16 +239,14 @@ def _ending(book: Logbook) -> Iterator[None]:
                 store.describe(outcome=outcome, station_seconds=book.elapsed)
 
 
-def _verdict(
-    simulated: SimulatedStation, plan: Plan, book: Logbook, out: Path, results: list[Estimate]
-) -> Verdict:
-    ledger = simulated.bench.ledger
+def _verdict(simulated: SimulatedStation, runner: Runner, results: list[Estimate]) -> Verdict:
+    ledger, plan, book = simulated.bench.ledger, runner.plan, runner.book
     destroyed = [f"the transistor was destroyed: {ledger.destroyed}"] if ledger.destroyed else []
     return Verdict(
         {account: book.seconds[account] for account in ("chuck", "dc", "rf", "prober", "operator")},
         ledger.peaks["tj"] or None,
         ledger.peaks["power"],
-        limit_hits(read_run(out)),
+        limit_hits(runner.acquisition.records, runner.acquisition.refused),
         destroyed + overheating(ledger.peaks["tj"], plan) + list(dict.fromkeys(ledger.abuses)),
         Truths(simulated.truth, results),
     )

@@ -8,9 +8,8 @@ import math
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 import hbtlab
 from hbtlab.data.die import Die
@@ -92,15 +91,24 @@ def measured(rows, folder):
 
 
 def gradients(result):
-    """The fitted interval, as a share of the median, must hold what was planted."""
+    """The planted scatter tilts a wafer by itself, so the dies' true values get the same fit.
+
+    The measured gradient must match theirs within a third of its 95 % interval.
+    """
     maps = wafer_maps(result.results, result.skipped)
     for quantity, (_, *planted) in GRADIENTS.items():
         one = next(one for one in maps if one.quantity == quantity)
-        terms = {"column": one.trend.per_column, "row": one.trend.per_row}
-        for (axis, term), slope in zip(terms.items(), planted, strict=True):
-            value, error = np.array([term.value, term.error]) / one.median
-            text = f"{quantity} per {axis}: {value:+.2%} +- {error:.2%}, planted {slope:+.2%}"
-            yield f"{text}, on {len(one.estimates)} dies", abs(value - slope) <= error
+        truths = {d: replace(e, value=result.verdict.truth(e)) for d, e in one.estimates.items()}
+        true = replace(one, estimates=truths)
+        for axis, slope in zip(("per_column", "per_row"), planted, strict=True):
+            term = getattr(one.trend, axis)
+            value, error = term.value / one.median, term.error / one.median
+            wanted = getattr(true.trend, axis).value / true.median
+            text = (
+                f"{quantity} {axis} on {len(truths)} dies: {value:+.2%} +- {error:.2%}; "
+                f"planted {slope:+.2%}, with its scatter {wanted:+.2%}"
+            )
+            yield text, abs(value - wanted) <= error / 3
 
 
 def checks(rows, folder):

@@ -1,10 +1,10 @@
 """Takes one sweep for the runner: holds it to the limits, then stores, evaluates and publishes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from hbtlab.core import units
 from hbtlab.core.arrays import Complexes, Floats
@@ -14,7 +14,7 @@ from hbtlab.data.points import PARTIAL
 from hbtlab.data.record import TERMINALS, Record, Target
 from hbtlab.instruments.driver import ExchangeFailed
 from hbtlab.sequences.evaluation import Evaluation
-from hbtlab.sequences.history import PART, POWER, site_of
+from hbtlab.sequences.history import PART, POWER, History, site_of
 from hbtlab.sequences.junction import PowerBound, power_bound
 from hbtlab.sequences.limits import LimitError, Limits, check_readings, compliances
 from hbtlab.sequences.logbook import Logbook
@@ -58,8 +58,13 @@ class Acquisition:
     ) -> None:
         self.plan, self._outputs, self._mechanics = plan, outputs, mechanics
         self.evaluation, self._book = evaluation, book
-        self.points = 0
+        self.records: list[Record] = []  # The extraction holds them anyway.
+        self.refused: list[dict[str, Any]] = []  # As in the journal
         self.calibration: Calibration | None = None  # Of the probes that are mounted.
+
+    @property
+    def points(self) -> int:
+        return sum(record.size for record in self.records)
 
     def bound(self, visit: Visit) -> PowerBound:
         if visit.target is not Target.DEVICE or not visit.transistor:
@@ -131,14 +136,15 @@ class Acquisition:
         try:
             compliance = compliances(sweep, limits)
         except LimitError as error:
-            self._book.note(
-                "refused",
-                label=sweep.label,
-                temperature=self._mechanics.set_point,
-                cause=str(error),
-                points=sweep.size,
-                site=site_of(self.plan, visit).conditions(),
-            )
+            refusal = {
+                "label": sweep.label,
+                "temperature": self._mechanics.set_point,
+                "cause": str(error),
+                "points": sweep.size,
+                "site": site_of(self.plan, visit).conditions(),
+            }
+            self.refused.append(refusal)
+            self._book.note("refused", **refusal)
             heat = f", which keeps tj by {bound.source}" * (
                 error.limit == "power" and power == bound.watts
             )
@@ -248,12 +254,13 @@ class Acquisition:
             self._book.store.add(record)
         self._evaluate(record)
 
-    def restore(self, records: Sequence[Record]) -> None:
-        self.points += sum(record.size for record in records)
-        self.evaluation.restore(records)
+    def restore(self, history: History) -> None:
+        self.records += history.run.records
+        self.refused += [entry.body for entry in history.entries("refused")]
+        self.evaluation.restore(history.run.records)
 
     def _evaluate(self, record: Record) -> None:
-        self.points += record.size
+        self.records.append(record)
         self.evaluation.add(record)
 
     def chuck(self) -> str:

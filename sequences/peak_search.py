@@ -9,9 +9,9 @@ from typing import Any
 from hbtlab.core import units
 from hbtlab.core.errors import RunError
 from hbtlab.data.record import Record, Target
-from hbtlab.data.store import read_run
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.hot_sweeps import hot_sweeps
+from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.dies import from_the_middle
 from hbtlab.sequences.history import PART, History, site_of
 from hbtlab.sequences.library.ft_sweep import found_ipk
@@ -26,8 +26,11 @@ _LEAST_GAIN = 1.2  # In current, for another climb to be worth its touchdown
 
 
 class PeakSearch:
-    def __init__(self, plan: Plan, visitor: Visitor, history: History, book: Logbook) -> None:
-        self._plan, self._visitor, self._book = plan, visitor, book
+    def __init__(
+        self, acquisition: Acquisition, visitor: Visitor, history: History, book: Logbook
+    ) -> None:
+        self._plan, self._acquisition = acquisition.plan, acquisition
+        self._visitor, self._book = visitor, book
         self._earlier = {entry.body["part"]: entry.body for entry in history.entries(_IPK)}
         self._done: list[Stage] = []
         self.remarks: list[str] = []  # For the advice
@@ -98,11 +101,10 @@ class PeakSearch:
 
     def _records(self, visit: Visit) -> list[Record]:
         """Those of its climb, with the dummies. Some may be an earlier session's."""
-        assert self._book.store
         site = site_of(self._plan, visit)
         return [
             record
-            for record in read_run(self._book.store.file).records
+            for record in self._acquisition.records
             if record.target is not Target.DEVICE
             or (record.site, record.notes.get(PART)) == (site, visit.part)
         ]

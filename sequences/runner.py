@@ -62,10 +62,10 @@ class Runner:
             self.book.open(open_store(), self.plan.seconds)
             if self._history.resumed:
                 self._mechanics.inherit(self._history.touchdowns)
-                self.acquisition.restore(self._history.run.records)
+                self.acquisition.restore(self._history)
             self._warn()
             if self.plan.searches:
-                search = PeakSearch(self.plan, self._visitor, self._history, self.book)
+                search = PeakSearch(self.acquisition, self._visitor, self._history, self.book)
                 self.plan = self.acquisition.plan = search.plan()
                 self.remarks += search.remarks
                 self._warn()

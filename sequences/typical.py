@@ -1,14 +1,13 @@
 """Chooses the die that a run measures in full. A resumed run keeps the choice."""
 
 from hbtlab.data.die import Die, die_named
-from hbtlab.data.store import read_run
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.process_monitors import MONITORS
 from hbtlab.extraction.typical_die import propose_die
+from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.casualties import Casualties
 from hbtlab.sequences.dies import from_the_middle
-from hbtlab.sequences.evaluation import Evaluation
 from hbtlab.sequences.history import History
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.plan import TYPICAL
@@ -17,13 +16,12 @@ from hbtlab.sequences.plan import TYPICAL
 class TypicalDie:
     def __init__(
         self,
-        dies: tuple[Die, ...],
-        evaluation: Evaluation,
+        acquisition: Acquisition,
         casualties: Casualties,
         history: History,
         book: Logbook,
     ) -> None:
-        self._dies, self._evaluation = dies, evaluation
+        self._dies, self._acquisition = acquisition.plan.recipe.dies, acquisition
         self._casualties, self._book = casualties, book
         earlier = history.entries(TYPICAL)
         self.die = Die.parse(earlier[0].body["die"]) if earlier else None
@@ -53,10 +51,9 @@ class TypicalDie:
         return self.die
 
     def _monitors(self) -> list[Estimate]:
-        """From the stored sweeps, since the live results may lag by the last few dies."""
-        assert self._book.store
-        live = self._evaluation.findings().results
+        """Extracted anew, since the live results may lag by the last few dies."""
+        live = self._acquisition.evaluation.findings().results
         extraction = Extraction(methods={e.method for e in live if e.quantity in MONITORS})
-        for record in read_run(self._book.store.file).records:
+        for record in self._acquisition.records:
             extraction.add(record)
         return extraction.findings().results

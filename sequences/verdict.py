@@ -8,7 +8,6 @@ import numpy as np
 
 from hbtlab.core import units
 from hbtlab.data.record import Drive, Record, Site, Status
-from hbtlab.data.store import StoredRun
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.sequences.plan import Plan
 
@@ -70,10 +69,10 @@ def overheating(peak_tj: float, plan: Plan) -> list[str]:
     ]
 
 
-def limit_hits(run: StoredRun) -> list[LimitHit]:
+def limit_hits(records: Iterable[Record], refused: Iterable[Mapping[str, Any]]) -> list[LimitHit]:
     """On a wafer, those of one sequence, structure and temperature are told together."""
-    found = [(record.site, hit) for record in run.records for hit in _hits(record)]
-    for body in (entry.body for entry in run.journal if entry.kind == "refused"):
+    found = [(record.site, hit) for record in records for hit in _hits(record)]
+    for body in refused:
         hit = LimitHit(body["label"], body["temperature"], body["cause"], body["points"])
         found.append((Site(**body.get("site", {})), hit))
     alike: dict[object, list[tuple[Site, LimitHit]]] = {}

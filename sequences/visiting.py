@@ -44,9 +44,7 @@ class Visitor:
         self._recognized: set[Site] = set()  # Transistors that read as the history says.
         self._pacing = Pacing((), book)
         self._casualties = Casualties(plan, acquisition, history, book)
-        self.typical = TypicalDie(
-            plan.recipe.dies, acquisition.evaluation, self._casualties, history, book
-        )
+        self.typical = TypicalDie(acquisition, self._casualties, history, book)
 
     def follow(self, plan: Plan) -> None:
         self._pacing = Pacing(plan.visits, self._book)
