@@ -69,8 +69,8 @@ def provide(tmp_path_factory):
         shutil.copytree(MEASURED / path, path)
 
     makers = {
-        "recipe.yaml": lambda path: hbtlab.init(),
-        "station.yaml": lambda path: hbtlab.init(),
+        "recipe.yaml": lambda path: shutil.copy(ROOT / "examples/short.yaml", path),
+        "station.yaml": lambda path: shutil.copy(ROOT / "app/templates" / path, path),
         "examples": lambda path: shutil.copytree(ROOT / path, path),
         "my-card.lib": lambda path: shutil.copy(ROOT / "sim_backends/cards/sige-hs.lib", path),
         "runs/first": lambda path: shutil.copytree(run(), path),
