@@ -1,5 +1,6 @@
 """Puts a measured thermal law to use: junction temperatures, isothermal curves and card lines."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,10 +11,12 @@ from hbtlab.core import units
 from hbtlab.core.arrays import Floats
 from hbtlab.core.errors import InputError, quoted, suggest
 from hbtlab.data.record import Record, Site, Target
-from hbtlab.data.sources import load
+from hbtlab.data.sources import Source, load
 from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.isothermal import isothermal_curves
 from hbtlab.extraction.leads import latest_leads
+from hbtlab.extraction.live import Extraction
+from hbtlab.extraction.method import Given
 from hbtlab.extraction.output_curves import OutputCurves, is_forced_ib
 from hbtlab.models.thermal_card import WRITERS
 from hbtlab.models.thermal_law import ThermalLaw, usual_alpha
@@ -44,7 +47,7 @@ class Thermal:
     def points(self, *paths: str | Path) -> dict[str, Floats]:
         """Each good point of this transistor: columns chuck, vbe, vce, ib, ic, power and tj.
 
-        `paths` are runs, files or folders; a run's result knows its own.
+        `paths` are runs, files or folders; a run's result knows its own. A pnp's signs are turned.
         """
         records = self._records(paths)
         table = np.hstack(
@@ -82,15 +85,9 @@ class Thermal:
         return ThermalLaw(self.rth0, self.zeta_rth, alpha)
 
     def _records(self, paths: tuple[str | Path, ...]) -> list[Record]:
-        """Corrected for the leads, as they were when the law was extracted."""
         if not (places := [Path(path) for path in paths or filter(None, [self._folder])]):
             raise InputError("This result does not know where its data are. Pass their paths.")
-        found = [
-            _corrected(record, source.of(Target.SHORT)).where(record.good)
-            for source in load(places)[0]
-            for record in source.of(Target.DEVICE)
-            if record.temperature and record.good.any()
-        ]
+        found = [record for source in load(places)[0] for record in _usable(source)]
         # Data of a single transistor need not carry the same labels.
         if len({record.site for record in found}) > 1:
             found = [record for record in found if record.site == self._site]
@@ -100,10 +97,16 @@ class Thermal:
         return found
 
 
-def _corrected(record: Record, shorts: list[Record]) -> Record:
-    if record.leads is not None:
-        return record
-    return replace(record, leads=latest_leads(shorts, record.probing))
+def _usable(source: Source) -> Iterator[Record]:
+    """The points as the methods got them: an npn's, corrected for the leads, in good contact."""
+    extraction = Extraction(Given(source.accuracy))
+    for record in source.records:
+        extraction.add(record)
+    shorts = source.of(Target.SHORT)
+    for record in source.of(Target.DEVICE):
+        if record.temperature and record.good.any() and not extraction.has_set_aside(record):
+            leads = latest_leads(shorts, record.probing) if record.leads is None else record.leads
+            yield replace(record, leads=leads).where(record.good).as_npn()
 
 
 def _kelvins(name: str, given: str | float, span: tuple[float, float]) -> float:

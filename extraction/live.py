@@ -41,6 +41,7 @@ class Extraction:
         self._obstacles: dict[str, str] = {}  # By method
         self._failures: dict[str, Skipped] = {}  # Of methods that broke while looking at a sweep
         self._dead: dict[tuple[Site, float | None], Skipped] = {}  # By site and temperature
+        self._lost: set[tuple[int | None, float | None]] = set()  # Touchdown and time
 
     def add(self, record: Record) -> None:
         record = record.as_npn()
@@ -88,6 +89,11 @@ class Extraction:
             die.update_guards()
         self._unguarded.clear()
         return [estimate for die in self._dies.values() for estimate in die.guarding]
+
+    def has_set_aside(self, record: Record) -> bool:
+        """Whether no method uses this sweep, since the device died or the contact was lost."""
+        dead = (record.site, record.temperature) in self._dead
+        return dead or (record.touchdown, record.time) in self._lost
 
     def touch(self, site: Site) -> DieResults:
         """The results of the site's die, which will be looked at again."""
@@ -159,6 +165,8 @@ class Extraction:
             return
         for sweep in between:
             sweep.doubt = f"During these sweeps {moved.text}."
+            if moved.lost:
+                self._lost.add((sweep.raw.touchdown, sweep.raw.time))
         for site in dict.fromkeys(sweep.raw.site for sweep in between):
             self.touch(site).revise(set(between), drop=moved.lost)
         self._fed = {batch.method.name for die in self._dies.values() for batch in die.batches}

@@ -2,11 +2,15 @@
 
 import json
 import re
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import hbtlab
+from hbtlab.data.store import RunStore, read_run
 from hbtlab.models.bias import Bias
 from hbtlab.models.card import read_card
 from hbtlab.printer import Printer
@@ -108,3 +112,28 @@ def test_without_a_recommended_law_there_is_nothing_to_use(result):
     assert slopes.as_dict()["card_lines"] == []
     with pytest.raises(LookupError, match="No rth0 is recommended"):
         slopes.thermal()
+
+
+def stored(folder, records):
+    with closing(RunStore(folder)) as store:
+        for record in records:
+            store.add(record)
+    return folder
+
+
+def test_a_pnp_gives_the_points_and_curves_of_its_mirror_image(result, tmp_path):
+    stored(tmp_path, (record.mirrored() for record in read_run(result.folder).records))
+    thermal = result.thermal()
+    for use in (thermal.points, partial(thermal.isothermal, "100 C")):
+        assert use(tmp_path) == {name: pytest.approx(column) for name, column in use().items()}
+
+
+def test_sweeps_that_lost_their_contact_are_left_out(result, tmp_path):
+    *records, last = read_run(result.folder).records
+    assert last.reference
+    base = last.terminals["base"]
+    lifted = {**last.terminals, "base": replace(base, voltage=base.voltage + 0.1)}
+    stored(tmp_path, [*records, replace(last, terminals=lifted)])
+    lost = [r for r in records if r.touchdown == last.touchdown and r.label == "forced-ib-output"]
+    whole, kept = (len(result.thermal().points(run)["tj"]) for run in (result.folder, tmp_path))
+    assert whole - kept == sum(record.good.sum() for record in lost) > 0
