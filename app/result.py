@@ -24,6 +24,8 @@ from hbtlab.views.survey_plots import plots_of
 if TYPE_CHECKING:
     import pandas
 
+    from hbtlab.circuit import Circuit
+
 notebook.teach_ipython()
 
 T = TypeVar("T", WaferMap, Comparison, Wafer)
@@ -78,6 +80,15 @@ class Result:
         if "zeta_rth" not in law:
             raise LookupError("No zeta_rth is recommended. Widen the span of temperatures.")
         return Thermal(law["rth0"], law["zeta_rth"], law.get("alpha_pd"), site, self.folder)
+
+    def circuit(self, **conditions: float | str) -> "Circuit":
+        """The small-signal circuit at one bias: `circuit(ic=20e-3)`.
+
+        Raises LookupError, with the reason, unless exactly one meets the conditions.
+        """
+        from hbtlab.circuit import Circuit  # It loads scikit-rf.
+
+        return Circuit.of(self.results, **conditions)
 
     def map(self, quantity: str, **conditions: float | str) -> WaferMap:
         """A quantity over the dies, with its statistics: `map("rcx", temperature=300.15)`.

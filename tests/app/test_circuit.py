@@ -10,6 +10,7 @@ import skrf
 from hbtlab import InputError
 from hbtlab.circuit import Circuit, write_circuits
 from hbtlab.data.record import Site
+from hbtlab.result import Result
 from support import lee, needs_ngspice
 
 pytestmark = needs_ngspice
@@ -28,7 +29,7 @@ def named(results, device):
 
 @pytest.mark.parametrize("pads", [False, True])
 def test_ngspice_reproduces_the_fit_from_the_subcircuit(results, pads):
-    circuit = Circuit.of(results)
+    circuit = Result(results, [], [], [], 0, 0.0).circuit()
     simulated = lee.simulate(circuit.subcircuit("dut", pads=pads))
     assert np.abs(simulated - circuit.network(lee.FREQUENCY, pads=pads).s).max() < 1e-6
     assert np.abs(simulated - lee.device_s(pads=pads and lee.PADS)).max() < 3e-3
