@@ -44,10 +44,8 @@ def extract(
     Many devices are shared among the `executor`'s workers, or among `jobs` new processes: with
     None, as many as there are cores, where that pays. `progress` shows a bar on standard error.
     """
-    request = _Request.of(methods, dvbe_dt, given)
-    with Workers(executor, jobs, progress) as spread:
-        sources, warnings = read_sources(paths, reading, spread)
-        return _result(sources, spread(request.findings, sources, "Extracting"), warnings)
+    request = Request.of(methods, dvbe_dt, given)
+    return request.answer(paths, reading, Workers(executor, jobs, progress))[0]
 
 
 def replay(
@@ -60,7 +58,7 @@ def replay(
     **reading: Unpack[Reading],
 ) -> Result:
     """Like `extract`, and `listener` hears of each sweep as in a run, `pause` seconds apart."""
-    request = _Request.of(methods, dvbe_dt, given)
+    request = Request.of(methods, dvbe_dt, given)
     sources, warnings = read_sources(paths, reading)
     done: list[Findings | str] = []
     for source in sources:
@@ -76,7 +74,7 @@ def replay(
 
 
 @dataclass(frozen=True)
-class _Request:
+class Request:
     methods: list[str]
     sensitivity: float | None
     inputs: dict[str, Input]
@@ -88,6 +86,14 @@ class _Request:
         found = find_methods([methods] if isinstance(methods, str) else methods)
         sensitivity = None if dvbe_dt is None else _sensitivity(dvbe_dt)
         return cls([method.name for method in found], sensitivity, parse_inputs(given or {}))
+
+    def answer(
+        self, paths: Iterable[str | Path], reading: Reading, workers: Workers
+    ) -> tuple[Result, list[Source]]:
+        """The result, and the very data that it rests on."""
+        with workers as spread:
+            sources, warnings = read_sources(paths, reading, spread)
+            return _result(sources, spread(self.findings, sources, "Extracting"), warnings), sources
 
     def extraction(self, source: Source) -> Extraction:
         return Extraction(Given(source.accuracy, self.sensitivity, self.inputs), self.methods)

@@ -20,12 +20,13 @@ from hbtlab.extraction.survey import Survey
 from hbtlab.given import Stated
 from hbtlab.loading import Reading, read_sources
 from hbtlab.pages import StoredPage
-from hbtlab.reading import extract
+from hbtlab.reading import Request
 from hbtlab.result import Result, card_texts, survey_of
 from hbtlab.views import digest, provenance, sections, survey_sections, words
 from hbtlab.views.document import Block, Section, Table, Verbatim, figures
 from hbtlab.views.report import require_writable, save_plots, write_report
 from hbtlab.views.survey_digest import is_crowded, notable, unsummed
+from hbtlab.workers import Workers
 
 _FEW, _MANY = 3, 12  # With more than a few devices their plots are folded, and with many, all.
 _MOST_POINTS = 1_000_000  # In all plots: some 15 MB, which can still be mailed.
@@ -51,8 +52,9 @@ def report(
     require_writable(Path(out), overwrite=overwrite)
     methods = [methods] if isinstance(methods, str) else list(methods)
     options: dict[str, Any] = {"methods": methods, "dvbe_dt": dvbe_dt, "given": given, **reading}
-    result = extract(*paths, jobs=jobs, progress=progress, **options)
-    title, blocks = _content(result, read_sources(paths, reading)[0], options)
+    request = Request.of(methods, dvbe_dt, given)
+    result, sources = request.answer(paths, reading, Workers(None, jobs, progress))
+    title, blocks = _content(result, sources, options)
     if plots is not None:
         save_plots(Path(plots), blocks, overwrite=overwrite)
     write_report(Path(out), title, blocks, _subtitle(paths), overwrite=overwrite)
