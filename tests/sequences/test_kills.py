@@ -79,8 +79,11 @@ def test_a_killed_run_loses_no_sweep_and_ends_with_the_same_estimates(
     assert expected
     for estimate in expected:
         (found,) = (e for e in result.results if name(e) == name(estimate))
-        # So few curves fix these two just well enough that noise decides on their recommendation.
-        assert found.recommended or estimate.quantity in ("zeta_rth", "alpha_pd")
+        if not found.recommended:
+            # So few curves fix zeta and alpha just well enough that noise can tip the balance.
+            (doubt,) = found.warnings
+            assert doubt.startswith(("The data hardly fix zeta", "The data hardly fix alpha"))
+            assert found.half_width < 1.25 * estimate.half_width
         assert abs(found.value - estimate.value) <= max(found.half_width, estimate.half_width)
 
 
