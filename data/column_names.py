@@ -12,7 +12,7 @@ BIAS = [kind + terminal[0] for kind in "vi" for terminal in TERMINALS]
 S_PARTS = [f"s{row}{column}_{part}" for row in "12" for column in "12" for part in ("re", "im")]
 KELVIN = ("i_force", "v_sense")
 SITE = ("device", "structure", "die", "wafer", "lot")
-TEXT = ("sweep", "forced", "status", "file", *SITE)
+TEXT = ("sweep", "forced", "status", "file", "deembedded", *SITE)
 # Used where the terminal's own voltage is absent: its name, the other terminal's, and the sign.
 DIFFERENCES = {
     "vbe": ("vb", "ve", 1),
@@ -52,6 +52,8 @@ _NAMES = {name.replace("_", ""): name for name in _OWN} | {
         for smu in ("smu", "vsmu", "ch")
         for spelling in (smu + port + word, word + port)
     },
+    # German has U for a voltage. "Us" and "use" are words.
+    **{"u" + name[1:]: name for name in (*BIAS[:4], *DIFFERENCES) if name not in ("vs", "vse")},
     **{"ceb": "cbe", "cje": "cbe", "ccb": "cbc", "cjc": "cbc", "csc": "ccs", "cjs": "ccs"},
     **dict.fromkeys(("c", "cp", "cpab"), "capacitance"),
     **dict.fromkeys(("g", "gp", "gpab"), "conductance"),

@@ -1,7 +1,8 @@
 """One measurement that a folder holds in several formats must count once."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -9,51 +10,92 @@ from typing import Any
 import numpy as np
 
 from hbtlab.core.arrays import Floats
+from hbtlab.core.errors import quoted
 from hbtlab.data.exported import EXPORTED
 from hbtlab.data.readers import SUFFIXES
-from hbtlab.data.record import Record, concatenated
+from hbtlab.data.record import Record, Site, concatenated
 
 Files = Mapping[Path, list[Record]]
 
 
-def gathered(files: Files) -> tuple[list[tuple[dict[str, Any], list[Record]]], Files]:
-    """What describes each exported run, with its sweeps in their order. And all other files."""
-    runs: dict[str, dict[tuple[object, ...], dict[object, Record]]] = {}
-    others = {}
+@dataclass(frozen=True)
+class Export:
+    """A run that was exported, with its sweeps in their order."""
+
+    about: Mapping[str, Any]
+    records: list[Record]
+    warnings: list[str]
+
+
+def gathered(files: Files) -> tuple[list[Export], Files]:
+    """The exported runs, and all other files."""
+    runs: dict[str, list[tuple[Path, Record]]] = {}
+    others: dict[Path, list[Record]] = {}
     for path, records in files.items():
-        if foreign := [record for record in records if EXPORTED not in record.notes]:
-            others[path] = foreign
         for record in records:
             if about := record.notes.get(EXPORTED):
-                key = about["number"], record.site, record.temperature
-                points = runs.setdefault(about["origin"], {}).setdefault(key, {})
-                points.setdefault(about.get("point"), record)  # Touchstone has a file per point.
-    exports = []
-    for sweeps in runs.values():
-        records = [points.get(None) or _joined(points) for points in sweeps.values()]
-        records.sort(key=lambda record: record.notes[EXPORTED]["number"])
-        plain = [
-            replace(r, notes={k: v for k, v in r.notes.items() if k != EXPORTED}) for r in records
-        ]
-        exports.append((records[0].notes[EXPORTED], plain))
-    return exports, others
+                runs.setdefault(about["origin"], []).append((path, record))
+            else:
+                others.setdefault(path, []).append(record)
+    return [_export(parts) for parts in runs.values()], others
 
 
-def _joined(points: Mapping[Any, Record]) -> Record:
-    """A file that has lost frequencies is left out."""
-    whole = max((point.frequency for point in points.values()), key=np.size)  # type: ignore[arg-type]
-    parts = [points[n] for n in sorted(points) if np.array_equal(points[n].frequency, whole)]  # type: ignore[arg-type]
-    doubt = f"{len(points) - len(parts)} of its files are cut short, and were left out."
-    return concatenated(parts).doubting(*[doubt] * (len(parts) < len(points)))
+def _export(parts: list[tuple[Path, Record]]) -> Export:
+    """Of two files with the same sweep, the newer may be a corrected copy, so it counts."""
+    saved = cache(_saved)
+    taken: dict[int, dict[float | None, Path]] = {}  # Touchstone has a file per point.
+    sweeps: dict[tuple[int, Site, float | None, bool], dict[float | None, Record]] = {}
+    repeats: dict[Path, Path] = {}
+    for path, record in sorted(parts, key=lambda part: -saved(part[0])):
+        number, point = record.notes[EXPORTED]["number"], record.notes[EXPORTED].get("point")
+        own = taken.setdefault(number, {})
+        if own and (point is None or None in own or point in own):
+            repeats.setdefault(path, own.get(point) or next(iter(own.values())))
+            continue
+        own[point] = path
+        key = number, record.site, record.temperature, record.deembedded
+        sweeps.setdefault(key, {})[point] = record
+    warnings = [
+        f"{older}{f' and {len(repeats) - 1} more' * (len(repeats) > 1)}: {newer.name} has sweeps "
+        "of this export too. Each counts once, as the file that was saved last has it."
+        for older, newer in list(repeats.items())[:1]
+    ]
+    records = []
+    for _, points in sorted(sweeps.items(), key=lambda item: item[0][0]):
+        whole = _whole([points[n] for n in sorted(points, key=lambda n: n or 0)])
+        records.append(concatenated(whole) if whole[1:] else whole[0])
+        if lost := len(points) - len(whole):
+            warnings.append(
+                f"{parts[0][0].parent}: {lost} of the files of {quoted(whole[0].label)} are cut "
+                "short, and were left out."
+            )
+    plain = [replace(r, notes={k: v for k, v in r.notes.items() if k != EXPORTED}) for r in records]
+    return Export(records[0].notes[EXPORTED], plain, warnings)
+
+
+def _whole(points: list[Record]) -> list[Record]:
+    """Without those that have lost frequencies."""
+    most = max((np.asarray(point.frequency) for point in points), key=np.size)
+    return [point for point in points if np.array_equal(np.asarray(point.frequency), most)]
+
+
+def _saved(path: Path) -> int:
+    try:
+        return _file(path).stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def _file(path: Path) -> Path:
+    """A worksheet's path is its workbook's, with the sheet's name in brackets."""
+    return path.with_name(path.name.rpartition(" [")[0]) if path.name.endswith("]") else path
 
 
 def without_copies(files: Files) -> tuple[Files, list[str]]:
     """Files of one name and with the same readings, such as gummel.csv and gummel.xlsx."""
-    namesakes: dict[tuple[Path, str], list[Path]] = {}
+    namesakes: dict[Path, list[Path]] = {}
     for path in sorted(files, key=_rank):
-        namesakes.setdefault((path.parent, path.name.split(" [")[0].rpartition(".")[0]), []).append(
-            path
-        )
+        namesakes.setdefault(_file(path).with_suffix(""), []).append(path)
     copies: dict[Path, Path] = {}
     for paths in namesakes.values():
         for first, second in combinations(paths[:20], 2):
@@ -64,7 +106,7 @@ def without_copies(files: Files) -> tuple[Files, list[str]]:
 
 
 def _rank(path: Path) -> int:
-    suffix = Path(path.name.split(" [")[0]).suffix.lower()
+    suffix = _file(path).suffix.lower()
     return SUFFIXES.index(suffix) if suffix in SUFFIXES else len(SUFFIXES)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,16 +11,20 @@ import numpy as np
 from hbtlab.core.arrays import Floats, Ints
 from hbtlab.core.errors import InputError
 from hbtlab.data import exported
-from hbtlab.data.column_names import S_PARTS, SITE
-from hbtlab.data.record import Record, Site
-from hbtlab.data.table import Table
+from hbtlab.data.column_names import S_PARTS, SITE, ColumnMap
+from hbtlab.data.csv_geometry import emitter_notes
+from hbtlab.data.record import Record, Site, Target
+from hbtlab.data.table import Table, as_truth
 from hbtlab.data.temperatures import HOTTEST
 
 
-def split_exported(table: Table) -> tuple[list[Record], Table | None]:
+def split_exported(table: Table, names: ColumnMap) -> tuple[list[Record], Table | None]:
     """The sweeps that still have their details, and the rows of all others."""
     places = {name.lower().replace(" ", "_"): column for column, name in enumerate(table.names)}
     if not {"hbtlab", "sweep", "point"} <= places.keys():
+        return [], table
+    if any(table.units) or any(names(name).mapped for name in table.names):
+        table.doubts.append(exported.DAMAGED)
         return [], table
     sheet = _Sheet(table, places)
     sweeps: dict[str, list[int]] = {}
@@ -30,7 +35,7 @@ def split_exported(table: Table) -> tuple[list[Record], Table | None]:
         text = next(filter(None, (table.columns[places["hbtlab"]][row] for row in rows)), "")
         with suppress(ValueError, TypeError, KeyError, InputError):
             if details := exported.parse_details(text):
-                records.append(sheet.record(details, np.array(rows)).doubting(*table.doubts))
+                records.append(sheet.record(details, np.array(rows)).doubting(*sheet.doubts))
                 continue
         rest += rows
     if not rest:
@@ -43,18 +48,29 @@ class _Sheet:
     def __init__(self, table: Table, places: Mapping[str, int]) -> None:
         self.table, self.places = table, places
         self.numbers = cache(lambda name: table.numbers(places[name]))
+        self.doubts = list(table.doubts)
+        self.notes = emitter_notes(table, self.doubts)
 
     def record(self, details: Mapping[str, Any], rows: Ints) -> Record:
-        rows = rows[
-            np.argsort(self.numbers("point")[rows], kind="stable")
-        ]  # As before any sorting.
+        # As before any sorting.
+        rows = rows[np.argsort(self.numbers("point")[rows], kind="stable")]
+        own = details["sweep"]
         labels = [self._only(name, rows) or None for name in SITE]
         temperature = float(self._only("temp_k", rows).replace(",", ".") or 0) or None
-        if temperature is None and details["sweep"]["temperature"]:
+        if temperature is None and own["temperature"]:
             raise ValueError  # The column may have been renamed.
         if not 0 < (temperature or 1) <= HOTTEST:
             raise ValueError
-        native = Record({}, temperature=temperature, site=Site(*labels))
+        native = Record(
+            {},
+            temperature=temperature,
+            site=Site(*labels),
+            deembedded=as_truth(self._only("deembedded", rows, str(own["deembedded"]))),
+            notes=next(filter(None, (self.notes[row] for row in rows.tolist())), {}),
+        )
+        target = Target(self._only("target", rows, own["target"]).lower())
+        reference = as_truth(self._only("reference", rows, str(own["reference"])))
+        forced = self._only("forced", rows).lower().split()
         frequency = s = None
         if "s11_re" in self.places:
             counts = set(np.unique(self.numbers("point")[rows], return_counts=True)[1].tolist())
@@ -67,10 +83,13 @@ class _Sheet:
             s = parts.view(complex).reshape(*grid.shape, 2, 2)
         wanted = {"status", "point", *dict(details["columns"]).values()} & self.places.keys()
         columns: dict[str, Floats] = {name: self.numbers(name)[rows] for name in wanted}
-        return exported.restored(details, columns, native, frequency, s)
+        record = exported.restored(details, columns, native, frequency, s)
+        if forced and set(forced) != set(exported.forced_names(record).split()):
+            raise ValueError
+        return replace(record, target=target, reference=reference)
 
-    def _only(self, name: str, rows: Ints) -> str:
+    def _only(self, name: str, rows: Ints, absent: str = "") -> str:
         """Raises ValueError unless all these rows agree."""
         cells = self.table.columns[self.places[name]] if name in self.places else None
-        (cell,) = {cells[row] for row in rows.tolist()} if cells else {""}
+        (cell,) = {cells[row] for row in rows.tolist()} if cells else {absent}
         return cell

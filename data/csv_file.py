@@ -19,7 +19,7 @@ from hbtlab.data.dummies import dummies_apart
 from hbtlab.data.inference import infer_drives
 from hbtlab.data.polarity import is_pnp
 from hbtlab.data.record import Drive, Record, Site, Status, Trace
-from hbtlab.data.table import Table, read_table
+from hbtlab.data.table import Table, as_truth, read_table
 from hbtlab.data.temperatures import set_points
 from hbtlab.data.traces import point_traces, traces
 
@@ -41,7 +41,7 @@ def find_table(text: str, path: Path, names: ColumnMap) -> Table | None:
 
 
 def records_of(table: Table, names: ColumnMap) -> list[Record]:
-    restored, rest = split_exported(table)
+    restored, rest = split_exported(table, names)
     if rest is None:
         return restored
     sheet = _Sheet(Columns(rest, names))
@@ -148,7 +148,7 @@ class _Sheet:
 
     def _groups(self) -> Iterator[Ints]:
         """Rows that agree in labels, notes, temperature and in having a frequency."""
-        labels = [self.text[name] for name in (*SITE, "between") if name in self.text]
+        labels = [self.text[name] for name in (*SITE, "between", "deembedded") if name in self.text]
         labels += [
             list(map(str.lower, self.text[name]))
             for name in ("sweep", "forced")
@@ -170,11 +170,15 @@ class _Sheet:
         parts = np.stack([self.numbers[name][grid] for name in S_PARTS], axis=-1)
         s: Complexes = parts.view(complex).reshape(*grid.shape, 2, 2)
         frequency = self.frequency[grid[0]]
+        try:
+            deembedded = as_truth(self._cell("deembedded", grid[0, 0]))
+        except ValueError as error:
+            raise self.table.error(grid[0, 0], f"column deembedded: {error}.") from None
         voltages, currents = np.split(np.array(list(bias.values())), 2)
         for points in dummies_apart(voltages, currents, s, frequency):
             for curve in split_curves(_sources(bias, forced), points, regroup=False):
                 record = self._record(grid[curve], _take(bias, curve), forced)
-                yield replace(record, frequency=frequency, s=s[curve])
+                yield replace(record, frequency=frequency, s=s[curve], deembedded=deembedded)
 
     def _record(self, grid: Ints, bias: dict[str, Floats], forced: set[str]) -> Record:
         first = int(grid.min())

@@ -19,9 +19,10 @@ from hbtlab.data.packing import as_json, dtype, pack, unpack
 from hbtlab.data.record import Drive, Record, Site, Status
 
 EXPORTED = "exported"  # The key in the notes of a record that came back: see `Sweep.about`.
-DAMAGED = "hbtlab's own details are damaged, so it was read like any other lab's file."
+DAMAGED = "hbtlab's own details are lost or no longer fit, so it was read like another lab's file."
 _VERSION = 1
 _FLAGS = sum(Status)
+_UNSEEN = re.compile(r"[\s'\x00-\x1f\x7f\ud800-\udfff\ufeff\ufffe\uffff]")
 COMMENT = re.compile(r"(?mi)^[ \t]*! ?hbtlab ([0-9a-f]{8} .*)$")
 
 
@@ -74,6 +75,11 @@ def forced_columns(record: Record) -> dict[str, str]:
     return {t: names[f"{t}.forced"] for t in record.terminals if f"{t}.forced" in names}
 
 
+def forced_names(record: Record) -> str:
+    """As the column `forced` has them."""
+    return " ".join(name[:2] for name in forced_columns(record).values())
+
+
 def columns_of(record: Record) -> dict[str, NDArray[Any]]:
     """One value per point, under the names of a CSV file. Flags are there only if any is set."""
     blobs = pack(replace(record, s=None))[1]
@@ -115,8 +121,8 @@ def restored(
 ) -> Record:
     """The record that was exported. Raises ValueError where the file no longer fits its details.
 
-    `native` has the temperature and the site as the file shows them. What a user has changed
-    there counts, and so does the `status` column.
+    `native` has the temperature, the site, the de-embedding and any emitter's size as the file
+    shows them. What a user has changed there counts, and so does the `status` column.
     """
     try:
         size = len(s) if s is not None else max(map(len, columns.values()))
@@ -134,7 +140,8 @@ def restored(
             record,
             temperature=native.temperature if edited else record.temperature,
             site=Site(*map(_label, vars(record.site).values(), vars(native.site).values())),
-            notes={**record.notes, EXPORTED: about},
+            deembedded=record.deembedded if s is None else native.deembedded,
+            notes={**record.notes, **native.notes, EXPORTED: about},
         )
     except KeyError as missing:
         raise ValueError(f"the column {missing} is missing") from None
@@ -158,6 +165,6 @@ def _impose(status: Any, arrays: dict[str, Any], terminals: Iterable[str]) -> No
 
 
 def _label(exact: str | None, shown: str | None) -> str | None:
-    """A format may have replaced characters that it cannot hold."""
-    one, other = (re.sub("[^A-Za-z0-9]", "", (text or "")[:200]) for text in (exact, shown))
-    return exact if one == other or (len(exact or "") > 150 and one[:50] == other[:50]) else shown
+    """A format may have replaced characters that it cannot hold, or guarded a formula."""
+    *written, found = (_UNSEEN.sub("", t or "") for t in (exact, plain(exact or ""), shown))
+    return exact if found in written else shown

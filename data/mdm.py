@@ -130,7 +130,7 @@ class _File:
         details: list[Any] = [exported.parse_details(match[1]) for match in matches]
         if None in details:
             raise ValueError
-        native = Record({}, temperature=self._temperature({}), site=self.site)
+        native = Record({}, temperature=self._temperature({}), site=self.site, notes=self.notes)
         if "freq" not in blocks[0]:
             return [
                 exported.restored(own, _scalars(block), native)
@@ -138,9 +138,10 @@ class _File:
             ]
         curve = {name: np.stack([block.get(name, []) for block in blocks]) for name in blocks[0]}
         columns = {name: values[:, 0] for name, values in _scalars(curve).items()}
-        (own,), (s, _) = details, self._s_parameters(curve)
+        (own,), (s, deembedded) = details, self._s_parameters(curve)
         if s is None:
             raise ValueError
+        native = replace(native, deembedded=deembedded)
         return [exported.restored(own, columns, native, curve["freq"][0], s)]
 
     def records(self, curve: Block) -> list[Record]:

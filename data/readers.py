@@ -16,7 +16,7 @@ from hbtlab.data.exported import EXPORTED
 from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.mdm import read_mdm
 from hbtlab.data.polarity import with_polarity
-from hbtlab.data.record import Record
+from hbtlab.data.record import Record, Target
 from hbtlab.data.touchstone import SAYS_DEEMBEDDED, read_touchstone
 
 MAX_FILE_SIZE = 200 * MEGABYTE
@@ -92,9 +92,9 @@ def _read_text(text: str, path: Path, names: ColumnMap) -> list[Record]:
 
 
 def _as_named(record: Record, path: Path) -> Record:
-    """A table has only its file's name to say that its S-parameters are de-embedded."""
+    """A table's name may say that its S-parameters are de-embedded."""
     said = record.s is not None and SAYS_DEEMBEDDED.search(path.stem)
-    return replace(record, deembedded=True) if said and EXPORTED not in record.notes else record
+    return replace(record, deembedded=True) if said and record.target is Target.DEVICE else record
 
 
 def _has_numbers(text: str) -> bool:

@@ -21,6 +21,7 @@ from hbtlab.data.finding import find
 from hbtlab.data.hints import NO_HINTS, Hints
 from hbtlab.data.readers import NoMeasurement, read_file, read_parts
 from hbtlab.data.record import DOUBTS, Drive, Record, Site, Status, Target, Trace
+from hbtlab.data.run_file import is_held, run_file
 
 log = logging.getLogger(__name__)
 
@@ -126,13 +127,16 @@ def _from_run(path: Path) -> Source:
     stated = run.about.get("accuracy", {})
     warnings = [str(entry.body.get("text")) for entry in run.journal if entry.kind == "warning"]
     if (outcome := run.about.get("outcome", "running")) != "done":
+        if outcome == "running" and not is_held(run_file(path)):
+            outcome = "its process is gone, and `hbtlab resume` goes on with it"
         warnings.append(f"{path}: this run is not complete ({outcome}).")
-    times = [record.time or 0.0 for record in run.records]
+    # A resumed run states the time of its last orderly end.
+    times = [run.about.get("station_seconds") or 0.0, *(r.time or 0.0 for r in run.records)]
     return Source(
         str(path),
         run.records,
         Document(str(path), stated).validate(Accuracy, stated),
-        run.about.get("station_seconds", max(times, default=0.0)),
+        max(times),
         warnings,
     )
 
@@ -143,17 +147,18 @@ def _from_folder(group: tuple[Path, devices.Files]) -> list[Source]:
     exports, others = gathered(files)
     others, copies = without_copies(joined(others))
     sources = []
-    for about, records in exports:
+    for export in exports:
+        about, seconds = export.about, export.about["station_seconds"]
         accuracy = Document(str(folder), about["accuracy"]).validate(Accuracy, about["accuracy"])
         name = str(folder / about["origin"] if len(exports) > 1 else folder)
-        sources.append(Source(name, records, accuracy, about["station_seconds"]))
+        sources.append(Source(name, export.records, accuracy, seconds, export.warnings))
     if others and len(sources) != 1:
         sources.append(Source(str(folder), []))
     own = sources[-1]
     device = next((r.site.device for r in own.records if r.site.device), folder.name)
-    records, own.warnings = devices.labelled(device, others)
+    records, unlabelled = devices.labelled(device, others)
     own.records += records
-    own.warnings += copies + _doubts(folder, {**files, **others}, own.records)
+    own.warnings += unlabelled + copies + _doubts(folder, {**files, **others}, own.records)
     own.warnings += _in_compliance(folder, records)
     return sources
 

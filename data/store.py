@@ -107,6 +107,11 @@ class RunStore:
                 stack.pop_all()
         except (OSError, ValueError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", error)
+            if existing:
+                raise InputError(
+                    f"{self.folder}: cannot write to this run ({cause}). If its folder is "
+                    "read-only, resume a copy of it."
+                ) from None
             raise InputError(f"{folder}: cannot store a run here ({cause}).") from None
 
     def _create(self, about: Mapping[str, Any]) -> None:

@@ -19,6 +19,8 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 200
 _LONGEST_HEADER = 10_000
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "-", "null", "none")
+_YES = ("true", "yes", "1", "1.0", "wahr", "vrai")
+_NO = ("false", "no", "0", "0.0", "falsch", "faux", "")
 _NO_VALUE = 1e30  # Instruments write 9.9e37 or 2e101 where they have no reading.
 # KickStart, and people, put these below the data.
 _STATISTICS = re.compile(r"(?i)(min|max)(imum)?|mean|median|average|total|sum|std\.? ?dev\w*|cv")
@@ -41,6 +43,13 @@ def as_number(cell: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         return np.nan
+
+
+def as_truth(cell: str) -> bool:
+    """As people and spreadsheets write it. Raises ValueError for any other word."""
+    if (word := cell.lower()) not in (*_YES, *_NO):
+        raise ValueError(f"{quoted(cell)} is neither true nor false")
+    return word in _YES
 
 
 def readings(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hbtlab.data.column_names import BIAS, S_PARTS, SITE
-from hbtlab.data.exported import Sweep, columns_of, forced_columns
+from hbtlab.data.exported import Sweep, columns_of, forced_names
 from hbtlab.data.record import Drive, Record
 from hbtlab.data.spreadsheet import as_csv
 
@@ -50,7 +50,7 @@ def _columns(sweep: Sweep) -> dict[str, NDArray[Any]]:
         **record.site.conditions(),
         "temp_k": record.temperature,
         "time": record.time,
-        "forced": " ".join(name[:2] for name in forced_columns(record).values()),
+        "forced": forced_names(record),
     }
     if record.cv:
         fixed |= {"between": f"{record.cv.high} {record.cv.low}", "freq": record.cv.frequency}

@@ -4,13 +4,15 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hbtlab.core import units
 from hbtlab.core.errors import InputError
 from hbtlab.data import exported
-from hbtlab.data.column_names import BIAS, SITE
-from hbtlab.data.record import Record, Site
+from hbtlab.data.column_names import BIAS, SITE, kind_of
+from hbtlab.data.record import Record, Site, Target
 from hbtlab.data.statements import bias_in_name, bias_in_text, temperature_in
 from hbtlab.data.table import Damage
 from hbtlab.data.touchstone_syntax import Network, parse
@@ -22,7 +24,7 @@ SAYS_DEEMBEDDED = re.compile(
     r"(?i)(?<!not )(?<!non[-_])(?<!before )(?<![a-z])de[-_ ]?emb(?:ed(?:ded)?)?(?![a-z])"
     r"(?!\W{0,9}(?:no|off|false|none|0)\b)"
 )
-_OWN_VALUE = re.compile(r"(?m)^! (\w+) = (\S+)")
+_OWN_VALUE = re.compile(r"(?m)^! (\w+) = (\S+) *(\S*)")
 
 
 def read_touchstone(text: str, path: Path) -> list[Record]:
@@ -49,25 +51,40 @@ def _record(network: Network, path: Path, *, alone: bool) -> Record:
         label=path.name,
         notes={POINT: {}},
     )
+    forced = re.search(r"(?im)^!\s*forced\s*[=:](.{0,100})", comments)
+    sources = set(forced[1].lower().split() if forced else ()).intersection(BIAS)
     if found and (details := exported.parse_details(found[1])):
-        values = {}
-        for name, text in _OWN_VALUE.findall(comments):
-            with suppress(ValueError):
-                values[name] = np.array([float(text)])
-        with suppress(ValueError, KeyError):
-            own = exported.restored(details, values, record, record.frequency, record.s)
-            about = {**own.notes[exported.EXPORTED], "point": float(values["point"][0])}
-            return replace(own, notes={**own.notes, exported.EXPORTED: about})
+        with suppress(ValueError, KeyError, TypeError):
+            return _restored(record, details, comments, sources)
     record = record.doubting(*[exported.DAMAGED] * bool(found))
     try:
         bias = bias_in_text(comments) or (bias_in_name(path.stem) if alone else {})
     except ValueError as cause:
         return replace(record, notes={**record.notes, POINT: {"unclear": str(cause)}})
-    forced = re.search(r"(?im)^!\s*forced\s*[=:](.{0,100})", comments)
     flagged = re.search(r"(?im)^!\s*status\s*=\s*([1-9]|1[0-5])\s*$", comments)
     terminals = point_traces(
         against_ground({name: np.array([value]) for name, value in bias.items()}),
-        set(forced[1].lower().split() if forced else ()).intersection(BIAS),
+        sources,
         np.array([int(flagged[1])]) if flagged else None,
     )
     return replace(record, terminals=terminals)
+
+
+def _restored(shown: Record, details: dict[str, Any], comments: str, forced: set[str]) -> Record:
+    """Raises ValueError or KeyError where the comments no longer fit the details."""
+    values = {}
+    for name, text, unit in _OWN_VALUE.findall(comments):
+        with suppress(ValueError):
+            kind = kind_of(name)
+            factor = units.convert(1.0, unit, kind) if unit and kind in ("V", "A") else 1.0
+            values[name] = np.array([float(text) * factor])
+    native, sweep = replace(shown, notes={}), details["sweep"]
+    # A dummy's name proves nothing, nor does one that came from the sweep's label.
+    label = exported.file_name(sweep["label"])
+    if sweep["target"] != Target.DEVICE or SAYS_DEEMBEDDED.search(label):
+        native = replace(native, deembedded=bool(SAYS_DEEMBEDDED.search(comments)))
+    own = exported.restored(details, values, native, shown.frequency, shown.s)
+    if forced and forced != set(exported.forced_names(own).split()):
+        raise ValueError
+    about = {**own.notes[exported.EXPORTED], "point": float(values["point"][0])}
+    return replace(own, notes={**own.notes, exported.EXPORTED: about})

@@ -7,7 +7,7 @@ import numpy as np
 from hbtlab.core.errors import InputError
 from hbtlab.core.physics import Z0
 from hbtlab.data import column_names
-from hbtlab.data.exported import Sweep, columns_of, forced_columns, plain
+from hbtlab.data.exported import Sweep, columns_of, forced_names, plain
 from hbtlab.data.record import Record
 from hbtlab.data.tidy import csv_files
 
@@ -36,7 +36,7 @@ def _files(sweep: Sweep) -> Iterator[tuple[str, bytes]]:
     shared = [f'{name} = "{plain(text)}"' for name, text in record.site.conditions().items()]
     shared += [f"temperature = {record.temperature!r} K"] * (record.temperature is not None)
     shared += ["de-embedded"] * record.deembedded
-    shared += [f"forced = {' '.join(name[:2] for name in forced_columns(record).values())}"]
+    shared += [f"forced = {forced_names(record)}"]
     details = sweep.details()
     for point in range(record.size):
         bias = [

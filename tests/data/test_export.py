@@ -1,6 +1,8 @@
 """Exports come back as they were, and other programs can load them."""
 
+import os
 import re
+import shutil
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -16,10 +18,12 @@ from skrf.calibration.deembedding import OpenShort
 import hbtlab
 from hbtlab.core.errors import InputError
 from hbtlab.data.exported import DAMAGED
+from hbtlab.data.geometry import emitter_of
 from hbtlab.data.mdm_syntax import parse
 from hbtlab.data.record import TERMINALS, Drive, Metered, Record, Site, Target, Trace
 from hbtlab.data.sources import load
 from hbtlab.data.store import RunStore, read_run
+from hbtlab.loading import read_sources
 from support import MEASURED, ROOT, needs_shared
 from support.records import assert_same
 from support.sweeps import FREQUENCY, dummy
@@ -159,6 +163,86 @@ def test_rows_may_be_sorted_dropped_and_flagged(exports, tmp_path):
             found.vbe[found.good].tolist()
             == record.vbe[record.good & (abs(points - 1.5) > 1)].tolist()
         )
+
+
+def sheet(exports, name="dc.csv"):
+    return pd.read_csv(exports / "csv" / name, dtype=str, keep_default_na=False)
+
+
+def read_back(table, path, **options):
+    table.to_csv(path, index=False)
+    (source,), _ = read_sources([path.parent], options)
+    return source
+
+
+def test_every_column_that_a_user_edits_goes_before_the_details(exports, tmp_path):
+    changes = {"device": "d-u-t", "target": "air", "reference": "TRUE", "deembedded": "yes"}
+    size = {"emitter_width_um": 0.13, "emitter_length_um": 10}
+    source = read_back(sheet(exports, "rf.csv").assign(**changes, **size), tmp_path / "rf.csv")
+    assert not source.warnings
+    assert {
+        (r.site.device, r.target, r.reference, r.deembedded, emitter_of(r).length)
+        for r in source.records
+    } == {("d-u-t", Target.AIR, True, True, 1e-5)}
+
+
+def test_a_unit_a_column_map_or_another_source_goes_before_the_details(exports, tmp_path):
+    table = sheet(exports).query("sweep.str.contains('gummel')")
+    currents = table.ic.astype(float)
+    milli = table.assign(ic=currents * 1e3)
+    with_units = pd.concat([pd.DataFrame([{"ic": "mA"}]), milli])[table.columns]
+    for edit, options in ((with_units, {}), (milli, {"columns": {"ic": "ic (mA)"}})):
+        records = read_back(edit, tmp_path / "dc.csv", **options).records
+        assert np.concatenate([r.i("collector") for r in records]) == pytest.approx(currents)
+    records = read_back(table.assign(forced="ib vc"), tmp_path / "dc.csv").records
+    assert {r.drive("base") for r in records} == {Drive.CURRENT}
+
+
+def test_a_table_without_the_details_still_says_what_is_deembedded(tmp_path):
+    hbtlab.export(RUN, to="csv", out=tmp_path / "csv", deembedded=True)
+    source = read_back(sheet(tmp_path, "rf.csv").drop(columns="hbtlab"), tmp_path / "csv/rf.csv")
+    two_ports = [record for record in source.records if record.s is not None]
+    assert {r.deembedded for r in two_ports if "saturation-s" in r.label} == {True}
+    assert {r.deembedded for r in two_ports if r.target is Target.OPEN} == {False}
+
+
+def biased(folder):
+    (source,), _ = load([folder])
+    return [record for record in source.of(Target.DEVICE) if record.s is not None]
+
+
+@pytest.mark.parametrize(
+    ("to", "pattern", "new"),
+    [("touchstone", "! point", "! de-embedded\n! point"), ("mdm", r"\bS(?=\(| S B)", "S_deemb")],
+)
+def test_a_file_that_was_deembedded_elsewhere_says_so(exports, tmp_path, to, pattern, new):
+    assert {r.deembedded for r in biased(edited(exports / to, tmp_path, pattern, new))} == {True}
+
+
+def test_a_touchstone_comment_may_change_its_unit(exports, tmp_path):
+    def in_ma(match):
+        return f"! ib = {float(match[1]) * 1e3} mA"
+
+    (found,) = biased(edited(exports / "touchstone", tmp_path, r"! ib = (\S+) A", in_ma))
+    assert found.i("base") == pytest.approx(biased(RUN)[0].i("base"))
+
+
+def test_a_corrected_copy_beside_the_export_counts_in_its_place(exports, tmp_path):
+    table = sheet(exports)
+    table.to_csv(tmp_path / "dc.csv", index=False)
+    os.utime(tmp_path / "dc.csv", (1e9, 1e9))
+    source = read_back(table.assign(temp_k="310.15"), tmp_path / "new.csv")
+    assert [r.temperature for r in source.records] == [310.15] * table.sweep.nunique()
+    (warning,) = source.warnings
+    assert "dc.csv: new.csv has sweeps of this export too" in warning
+
+
+def test_a_touchstone_file_that_is_cut_short_is_reported(exports, tmp_path):
+    shutil.copytree(exports / "touchstone", tmp_path, dirs_exist_ok=True)
+    cut = next(tmp_path.glob("*_001.s2p"))
+    cut.write_text("".join(cut.read_text().splitlines(keepends=True)[:-2]))
+    (source,), _ = load([tmp_path])
+    assert "1 of the files of 'saturation-s' are cut short" in source.warnings[0]
 
 
 def test_two_formats_in_one_folder_count_once_and_nothing_is_overwritten(tmp_path):

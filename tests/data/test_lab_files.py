@@ -49,6 +49,7 @@ def assert_output_curves(records):
         ("a.dat", "# " + as_text(plain(), "  "), {}),
         ("a.csv", lab.kickstart(), {}),
         ("a.csv", lab.kickstart(), {"SMU1": "base", "smu-2": "Collector"}),
+        ("a.csv", as_text(plain(("Ube in V", "IB in A", "U_CE", "IC"))), {}),
         ("a.csv", as_text(plain(("V2", "I2", "V1", "I1"))), {}),
         ("a.csv", as_text(plain(("Base Voltage (V)", "Ibase", "V_CE", "Collector Current"))), {}),
         (
@@ -58,7 +59,7 @@ def assert_output_curves(records):
         ),
         ("a.csv", lab.easyexpert(("V3", "I3", "V4", "I4")), {"3": "base", "4": "collector"}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_one_measurement_as_labs_save_it(tmp_path, name, content, columns):
     (source,), warnings = load([write(tmp_path / name, content)], hints=Hints(None, columns))
