@@ -1,6 +1,9 @@
 """Prints what the commands find: for people, or as JSON with all else on standard error."""
 
 import json
+import os
+import shlex
+import subprocess
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
@@ -19,7 +22,7 @@ from hbtlab.reading import extract
 from hbtlab.result import Result, card_texts, survey_of, worth_showing
 from hbtlab.sequences.checkup import Checkup
 from hbtlab.sequences.control import Control
-from hbtlab.sequences.events import Listener, Operator
+from hbtlab.sequences.events import Event, Listener, Operator, Progress
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.views import digest, summary, survey_summary
 from hbtlab.views.prompt import ConsoleOperator
@@ -53,17 +56,27 @@ class Printer:
     @contextmanager
     def watching(self, out: Path | None = None) -> Iterator[tuple[Listener, ConsoleOperator]]:
         """The live read-out. A run that ends early still shows what it has found."""
+        begun = False  # Before that, a resume has not yet turned off what a killed run left on.
+
+        def heard(event: Event) -> None:
+            nonlocal begun
+            begun |= isinstance(event, Progress)
+            listener(event)
+
         try:
-            with live_view(self.console) as view:
-                yield view
+            with live_view(self.console) as (listener, operator):
+                yield heard, operator
         except (RunError, KeyboardInterrupt) as error:
-            with suppress(HbtlabError, OSError):
-                started = out is not None and is_run(out)
-                if out and started:
-                    self.result(replace(extract(out), folder=out))
+            with suppress(OSError):
+                run = out if out and is_run(out) else None
+                with suppress(HbtlabError):
+                    if run:
+                        self.result(replace(extract(run), folder=run))
                 if isinstance(error, KeyboardInterrupt):
                     # The runner raises another error where it cannot prove this.
-                    self.say("Interrupted." + " The outputs are off." * started)
+                    self.say("Interrupted." + " The outputs are off." * bool(run and begun))
+                if run:
+                    self.say(f"To go on from here: hbtlab resume {_for_a_shell(run)}")
             raise
 
     @contextmanager
@@ -188,3 +201,7 @@ class _View:
 def _unwrapped(lines: Iterable[str]) -> Segments:
     """So that they can be pasted."""
     return Segments(Segment(f"{printable(line)}\n") for line in lines)
+
+
+def _for_a_shell(path: Path) -> str:
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))

@@ -2,6 +2,9 @@
 
 import codecs
 import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hbtlab.core.errors import InputError
@@ -64,15 +67,36 @@ def require_new(path: Path) -> None:
 def write_new(path: Path, content: bytes) -> None:
     """Writes a file that does not exist yet: whole, or not at all."""
     require_new(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("xb")
+    with _writing(path):
+        _create(path, content)
+
+
+def write_over(path: Path, content: bytes) -> None:
+    """An earlier file stays as it is until the new one is whole."""
+    with _writing(path):
+        target = path.resolve()
+        _create(draft := target.with_name(f".{secrets.token_hex(8)}.draft"), content)
         try:
-            with file:
-                file.write(content)
-        except BaseException:
-            path.unlink()
-            raise
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _create(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except BaseException:
+        path.unlink()
+        raise
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be written ({cause}).") from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from hbtlab.core.errors import InputError
+from hbtlab.core.text import write_new, write_over
 from hbtlab.views.document import Block, Section, figures
 from hbtlab.views.markup import Html, anchor, join, render, tag
 from hbtlab.views.web.assets import asset, fingerprint, policy, whole_page
@@ -56,13 +57,7 @@ def write_report(
 ) -> None:
     require_writable(path, overwrite=overwrite)
     content = report_html(title, sections, subtitle).encode(errors="replace")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb" if overwrite else "xb") as file:
-            file.write(content)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot write the report here ({cause}).") from None
+    (write_over if overwrite else write_new)(path, content)
 
 
 def require_writable(path: Path, *, overwrite: bool) -> None:

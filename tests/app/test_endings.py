@@ -1,0 +1,73 @@
+"""What a user is told, and what is left on the disk, when a job ends early."""
+
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import hbtlab
+from hbtlab.core.text import write_over
+from hbtlab.data.store import RunStore, read_run
+from hbtlab.printer import Printer
+from support import ROOT
+
+RUN = ROOT / "tests" / "data" / "format-1"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    RunStore(Path("my run"), {"outcome": "running"}).close()
+    return Path("my run")
+
+
+def end(run, error, *events):
+    with Printer(as_json=False).watching(run) as (listener, _):
+        for event in events:
+            listener(event)
+        raise error
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, hbtlab.RunError])
+def test_an_early_end_says_how_to_go_on(run, capsys, error):
+    with pytest.raises(error):
+        end(run, error, hbtlab.Progress("Sweeping", 0.0, None))
+    printed = capsys.readouterr().out.replace('"', "'")
+    assert printed.endswith("hbtlab resume 'my run'\n")
+    assert ("The outputs are off" in printed) == (error is KeyboardInterrupt)
+
+
+def test_a_resume_that_never_reached_the_station_does_not_call_it_safe(run, capsys):
+    with pytest.raises(KeyboardInterrupt):
+        end(run, KeyboardInterrupt)
+    assert "Interrupted.\n" in capsys.readouterr().out
+
+
+def test_a_killed_run_is_told_from_one_that_is_being_written(run):
+    assert "`hbtlab resume` goes on" in hbtlab.read(run).warnings[0]
+    with closing(RunStore(run, existing=True)):
+        assert "(running)" in hbtlab.read(run).warnings[0]
+
+
+def test_station_time_goes_on_past_the_last_orderly_end(run):
+    last = read_run(RUN).records[-1]
+    with closing(RunStore(run, existing=True)) as store:
+        store.describe(station_seconds=1.0)
+        store.add(last)
+    assert hbtlab.extract(run).station_seconds == last.time > 1
+
+
+def test_a_full_disk_leaves_no_half_report_and_keeps_the_earlier_one(tmp_path):
+    resource = pytest.importorskip("resource")
+    (earlier := tmp_path / "earlier.html").write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for out in (earlier, tmp_path / "new.html"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, limits[1]))
+        try:
+            with pytest.raises(hbtlab.InputError, match="cannot be written"):
+                hbtlab.report(RUN, out=out, overwrite=out == earlier, methods=["open-emitter"])
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (list(tmp_path.iterdir()), earlier.read_text()) == ([earlier], "earlier")
+    write_over(earlier, b"later")
+    assert (list(tmp_path.iterdir()), earlier.read_text()) == ([earlier], "later")
