@@ -27,6 +27,10 @@ class Stepper(Driver, Prober):
     def travel(self, position: Position) -> str | None:
         """Move there from separation. Returns the prober's reason if it refuses."""
 
+    def lacks(self, die: Die) -> bool:
+        """Whether its map is known to have no such die. It must not move to find out."""
+        return False
+
     def step(self, die: Die, subsite: int = 0) -> None:
         """Lift the probes, go to a subsite of a die, and leave them lifted. Outputs must be off.
 

@@ -12,6 +12,7 @@ from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given, find_methods
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Chuck
+from hbtlab.instruments.stepper import Stepper
 from hbtlab.sequences import touchdown
 from hbtlab.sequences.acquisition import Acquisition
 from hbtlab.sequences.calibration import Calibrations
@@ -28,7 +29,7 @@ from hbtlab.sequences.plan import Plan
 from hbtlab.sequences.pursuit import Pursuit
 from hbtlab.sequences.ratings import check_ratings
 from hbtlab.sequences.structures import KINDS
-from hbtlab.sequences.subsites import unattended
+from hbtlab.sequences.subsites import require_on_map, unattended
 from hbtlab.sequences.visiting import Visitor
 
 _GENTLE = 0.02  # Of ipk, for a first contact.
@@ -149,6 +150,8 @@ class Runner:
         for driver in self._rack.drivers.values():
             driver.retrying(driver.pending_errors)  # They are the last user's.
             driver.retrying(driver.prepare)
+        if isinstance(prober := self._rack.drivers.get(self.plan.station.prober or ""), Stepper):
+            require_on_map(self.plan, prober)
 
     def _park(self, *, may_ask: bool) -> None:
         if self.plan.recipe.park and self._mechanics.in_use:

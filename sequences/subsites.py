@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from hbtlab.core.document import Place
@@ -65,6 +66,18 @@ def _claims(structure: Structure) -> Iterator[tuple[int, str, Place]]:
         yield structure.subsite, f"the structure {structure.name}", (*structure.place, "subsite")
     for target, subsite in structure.dummies.subsites.items():
         yield subsite, f"the {target} dummy", (*structure.place, "dummies", target.value)
+
+
+def require_on_map(plan: Plan, prober: Stepper) -> None:
+    """As far as the prober can tell without moving."""
+    dies = sorted({visit.die for visit in plan.visits if visit.die})
+    if lacking := [die for die in dies if prober.retrying(partial(prober.lacks, die))]:
+        named = ", ".join(map(str, lacking[:8])) + ", ..." * (len(lacking) > 8)
+        raise plan.recipe.document.error(
+            ("dies",),
+            f"the map in the prober's software lacks {len(lacking)} die(s): {named}. Load this "
+            "wafer's map, or leave them out.",
+        )
 
 
 def attendance(plan: Plan) -> Iterator[str]:

@@ -69,10 +69,13 @@ class MpiSentio(AcknowledgingDriver, Chuck, Stepper):
             self.command(f"wait_complete {self._job}, {_ALIGNMENT}", _ALIGNMENT)
         self.separate()  # Nothing says at which height the search ends.
 
+    def lacks(self, die: Die) -> bool:
+        status = self.command_if_fitted(f"map:die:get_status {die.column}, {die.row}")
+        return status is not None and self.parsed(int, status) == _NOT_PRESENT
+
     def travel(self, position: Position) -> str | None:
         die = f"{position.die.column}, {position.die.row}"
-        status = self.command_if_fitted(f"map:die:get_status {die}")
-        if status is not None and self.parsed(int, status) == _NOT_PRESENT:
+        if self.lacks(position.die):
             return "the map has no such die"
         self.command("set_stepping_contact_mode StepToSeparation")
         return self.refusal_of(f"map:step_die {die}, {position.subsite}", STEP)

@@ -238,6 +238,13 @@ def test_a_pnp_gets_the_opposite_signs_and_the_same_limits(tmp_path):
     assert curve.i("collector").max() < -1e-3
 
 
+def test_a_die_that_the_probers_map_lacks_is_refused_before_anything_moves(tmp_path):
+    run = dry_run(tmp_path / "run", NIGHT, night_station(radius=1), may_fail=True)
+    assert isinstance(run.error, hbtlab.InputError)
+    assert "lacks 1 die(s): x2y0" in str(run.error)
+    assert (run.bench.ledger.steps, run.out.exists()) == (0, False)
+
+
 def test_a_first_contact_goes_to_the_middle_die():
     assert (
         hbtlab.probe(NIGHT, station=night_station(dead={"x0y0": "open"}), sim="sige-hs").gain > 50
