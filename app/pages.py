@@ -17,7 +17,7 @@ from hbtlab.data.following import Follower, News
 from hbtlab.data.store import read_run
 from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.live import Extraction
-from hbtlab.extraction.method import Given
+from hbtlab.extraction.method import Given, usual_methods
 from hbtlab.result import Result, worth_showing
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Event, Listener, Progress, Prompt, Warned
@@ -102,7 +102,8 @@ class StoredPage:
         self._follower = Follower(run)
         news = self._follower.poll()
         stated = news.about.get("accuracy", {})
-        self._extraction = Extraction(Given(Document(str(run), stated).validate(Accuracy, stated)))
+        given = Given(Document(str(run), stated).validate(Accuracy, stated))
+        self._extraction = Extraction(given, usual_methods(news.about.get("methods", [])))
         self._board = Board(f"{run}, read-only")
         self._closed = threading.Event()
         self._server = _serve(Feed(self._board, None), port, browser)

@@ -15,7 +15,7 @@ from hbtlab.data.sources import Source
 from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.inputs import Input
 from hbtlab.extraction.live import Extraction
-from hbtlab.extraction.method import Given, find_methods
+from hbtlab.extraction.method import Given, find_methods, usual_methods
 from hbtlab.given import Stated, parse_inputs
 from hbtlab.loading import Reading, read_sources
 from hbtlab.result import Result
@@ -83,7 +83,8 @@ class Request:
     def of(
         cls, methods: Iterable[str], dvbe_dt: str | float | None, given: Mapping[str, Stated] | None
     ) -> Self:
-        found = find_methods([methods] if isinstance(methods, str) else methods)
+        names = [methods] if isinstance(methods, str) else list(methods)
+        found = find_methods(names) if names else []
         sensitivity = None if dvbe_dt is None else _sensitivity(dvbe_dt)
         return cls([method.name for method in found], sensitivity, parse_inputs(given or {}))
 
@@ -96,7 +97,8 @@ class Request:
             return _result(sources, spread(self.findings, sources, "Extracting"), warnings), sources
 
     def extraction(self, source: Source) -> Extraction:
-        return Extraction(Given(source.accuracy, self.sensitivity, self.inputs), self.methods)
+        methods = self.methods or usual_methods(source.methods)
+        return Extraction(Given(source.accuracy, self.sensitivity, self.inputs), methods)
 
     def findings(self, source: Source) -> Findings | str:
         """Or a warning: one device's data must not cost the results of all others."""

@@ -35,6 +35,7 @@ class Source:
     accuracy: Accuracy = field(default_factory=Accuracy)
     station_seconds: float | None = None
     warnings: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)  # Those that a run's recipe requests
 
     def of(self, target: Target) -> list[Record]:
         return [record for record in self.records if record.target is target]
@@ -138,6 +139,7 @@ def _from_run(path: Path) -> Source:
         Document(str(path), stated).validate(Accuracy, stated),
         max(times),
         warnings,
+        run.about.get("methods", []),
     )
 
 

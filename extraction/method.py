@@ -130,3 +130,9 @@ def find_methods(names: Iterable[str] = ()) -> list[Method]:
     return [shown[name] for name in sorted(wanted)] or [
         method for method in shown.values() if not method.on_request
     ]
+
+
+def usual_methods(requested: Iterable[str]) -> list[str]:
+    """Those that need no request, and those of a run's recipe that this program knows."""
+    also = set(requested)
+    return [m.name for m in all_methods() if m.shown and (m.name in also or not m.on_request)]

@@ -9,7 +9,7 @@ from hbtlab.core.errors import HbtlabError, RunError
 from hbtlab.data.record import Target
 from hbtlab.data.store import RunStore, StoredRun
 from hbtlab.extraction.live import Extraction
-from hbtlab.extraction.method import Given, find_methods
+from hbtlab.extraction.method import Given, usual_methods
 from hbtlab.instruments.rack import Rack
 from hbtlab.instruments.roles import Chuck
 from hbtlab.instruments.stepper import Stepper
@@ -44,8 +44,7 @@ class Runner:
         self._history = history = History(plan, earlier)
         self._outputs = Outputs(rack, plan.station)
         self._mechanics = mechanics = Mechanics(rack, plan.station, self._outputs, book)
-        methods = [*(method.name for method in find_methods()), *plan.recipe.methods]
-        extraction = Extraction(Given(plan.station.accuracy), methods)
+        extraction = Extraction(Given(plan.station.accuracy), usual_methods(plan.recipe.methods))
         self.evaluation = Evaluation(extraction, book)
         self.acquisition = Acquisition(plan, self._outputs, mechanics, self.evaluation, book)
         self.remarks: list[str] = []  # What the run has decided, for the advice

@@ -212,8 +212,9 @@ def test_ipk_is_found_on_a_working_die_once_and_survives_a_resume(tmp_path):
 
 
 def test_a_recipe_names_methods_that_run_on_request_only(night):
-    assert "lee-sweep" in {skip.method for skip in night.result.skipped}
-    assert "lee-direct" not in {skip.method for skip in night.result.skipped}
+    for result in (night.result, hbtlab.extract(night.out)):
+        tried = {skip.method for skip in result.skipped}
+        assert tried & {"lee-sweep", "lee-direct", "joint"} == {"lee-sweep", "joint"}
 
 
 def test_the_verdict_tells_of_a_limit_once_for_all_dies(tmp_path):
