@@ -9,9 +9,7 @@ from hbtlab.instruments.roles import Chuck
 from hbtlab.instruments.station import Station
 from hbtlab.sequences.dies import from_the_middle
 from hbtlab.sequences.limits import LimitError, require_within, show_limit
-from hbtlab.sequences.plan import TYPICAL, Job, Stage, Task, Work
-from hbtlab.sequences.plan import Plan as Plan
-from hbtlab.sequences.plan import Visit as Visit
+from hbtlab.sequences.plan import TYPICAL, Job, Plan, Stage, Task, Work
 from hbtlab.sequences.recipe import Entry, Recipe
 from hbtlab.sequences.stages import lay_out
 from hbtlab.sequences.steering import steered_entry

@@ -7,7 +7,7 @@ from hbtlab.instruments.roles import Ratings
 from hbtlab.instruments.station import Channel
 from hbtlab.sequences.cv_sweeper import as_wired
 from hbtlab.sequences.limits import CURRENTS, LimitError, show_limit
-from hbtlab.sequences.planner import Plan, Visit
+from hbtlab.sequences.plan import Plan, Visit
 
 
 def check_ratings(
