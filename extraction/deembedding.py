@@ -80,7 +80,7 @@ def choose_dummies(record: Record, dummies: Sequence[Record]) -> tuple[str, list
     """The complete set that was measured most like the record. The open alone comes last."""
     offered = {t: [d for d in dummies if d.target is t and d.s is not None] for t in Target}
 
-    def distance(scheme: str) -> tuple[bool, tuple[bool, bool, int]]:
+    def distance(scheme: str) -> tuple[bool, tuple[int, ...]]:
         nearest = (min(_distance(record, d) for d in offered[t]) for t in DUMMY_SETS[scheme])
         return scheme == "open", max(nearest)
 
@@ -95,9 +95,10 @@ def choose_dummies(record: Record, dummies: Sequence[Record]) -> tuple[str, list
     return scheme, [_nearest(record, frequency, offered[t]) for t in DUMMY_SETS[scheme]]
 
 
-def _distance(record: Record, dummy: Record) -> tuple[bool, bool, int]:
+def _distance(record: Record, dummy: Record) -> tuple[int, ...]:
     return (
         dummy.calibration != record.calibration,
+        dummy.site.structure != record.site.structure,  # Each has pads of its own.
         dummy.site != record.site,
         round(abs((dummy.temperature or 0.0) - (record.temperature or 0.0))),
     )

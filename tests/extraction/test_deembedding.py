@@ -44,6 +44,13 @@ def test_lee_s_four_come_first_unless_they_are_another_structure_s():
     assert np.abs(deembed(RAW, [*foreign, OPEN, longer]).s - BARE).max() > 0.1
 
 
+def test_on_a_die_without_dummies_those_of_the_same_structure_serve():
+    own = [replace(dummy, site=Site(structure="T1", die="x0y0")) for dummy in (OPEN, SHORT)]
+    other = replace(changed(SHORT, lambda s: 0.9 * s), site=Site(structure="T2", die="x0y0"))
+    record = replace(RAW, site=Site(structure="T1", die="x1y0"))
+    np.testing.assert_allclose(deembed(record, [other, *own]).s, BARE, atol=1e-6)
+
+
 def test_the_open_alone_is_remarked_on_and_is_a_doubt_in_saturation():
     assert set(deembed(RAW, [OPEN]).notes) == {"remark"}
     saturated = replace(RAW, terminals={"base": Trace(Drive.CURRENT, IC, 0.9 + 0 * IC)})
