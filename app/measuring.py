@@ -19,7 +19,7 @@ from hbtlab.instruments.trace import Playback, tracing
 from hbtlab.result import Result
 from hbtlab.sequences.checkup import Checkup, check_station
 from hbtlab.sequences.control import Control
-from hbtlab.sequences.events import Listener, Operator
+from hbtlab.sequences.events import Listener, Operator, Prompt
 from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.logbook import Logbook
 from hbtlab.sequences.plan import Plan
@@ -60,7 +60,8 @@ def run(
     `listener` is called with each event, and `operator` with each job for a person. Through
     `control` another thread pauses or stops the run.
     """
-    return _run(load_recipe(recipe), Path(out), station, sim, listener, operator, trace, control)
+    loaded = load_recipe(recipe)
+    return run_recipe(loaded, Path(out), station, sim, listener, operator, trace, control)
 
 
 def demo(
@@ -75,7 +76,7 @@ def demo(
     recipe = load_recipe(templates.document("recipe.yaml"))
     sim = Simulation(seed=seed, speed=speed)
     with tempfile.TemporaryDirectory(prefix="hbtlab-", ignore_cleanup_errors=True) as scratch:
-        result = _run(
+        result = run_recipe(
             recipe, Path(out or scratch), None, sim, listener, ask_at_console, None, control
         )
     return result if out else replace(result, folder=None)
@@ -151,7 +152,7 @@ def set_up(
         yield replace(setup, tracer=tracer)
 
 
-def _run(
+def run_recipe(
     recipe: Recipe,
     out: Path,
     station: Yaml | None,
@@ -160,10 +161,20 @@ def _run(
     operator: Operator,
     trace: str | Path | None,
     control: Control | None = None,
+    *,
+    ask: bool = False,
 ) -> Result:
+    """With `ask`, a dry run waits for `operator` at each prompt, as the real one would."""
     require_free(out)
     with set_up("run", station, sim, operator, trace, recipe) as setup:
-        return carry_out(make_plan(recipe, setup.station), out, setup, listener, control)
+
+        def both(prompt: Prompt) -> str | None:
+            note = operator(prompt)
+            setup.operator(prompt)
+            return note
+
+        seated = replace(setup, operator=both) if ask else setup
+        return carry_out(make_plan(recipe, setup.station), out, seated, listener, control)
 
 
 def _probe(plan: Plan, setup: Setup, listener: Listener | None) -> Gummel:
