@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import webbrowser
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -20,7 +21,8 @@ from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given, usual_methods
 from hbtlab.result import Result, worth_showing
 from hbtlab.sequences.control import Control
-from hbtlab.sequences.events import Event, Listener, Progress, Prompt, Warned
+from hbtlab.sequences.events import Event, Listener, Measured, Progress, Prompt, Warned
+from hbtlab.sequences.subscription import subscribe_to
 from hbtlab.views.prompt import ConsoleOperator, ask_at_console
 from hbtlab.views.web.board import Board, Ending
 from hbtlab.views.web.desk import Desk
@@ -54,6 +56,14 @@ class LivePage:
         self._server = _serve(Feed(self._board, self._desk), port, browser)
         self.url = self._server.url
         self.control: Control = self._desk
+        # A listener hears only between sweeps, which may be a chuck's settling time apart.
+        self._subscription = ExitStack()
+        self._subscription.enter_context(
+            subscribe_to(self.control, self._board.add_sweep, self._estimated)
+        )
+
+    def _estimated(self, news: Measured) -> None:
+        self._board.add_estimates([news.record], news.findings)
 
     def listener(self, event: Event) -> None:
         self._board(event)
@@ -73,6 +83,7 @@ class LivePage:
 
     def show(self, result: Result) -> None:
         """The end result, with what only that has: slow methods, and a dry run's verdict."""
+        self._subscription.close()
         self._board.conclude(worth_showing(result), result.verdict)
         kept = f" It is stored in {result.folder}." if result.folder else ""
         self._board.end(Ending("done", f"The run is complete.{kept}"))
@@ -83,6 +94,7 @@ class LivePage:
     def __exit__(
         self, kind: object, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        self._subscription.close()
         if isinstance(error, KeyboardInterrupt):
             # A run that has begun raises another error where it cannot prove this.
             proven = " The outputs are off." * bool(self._board.progress)

@@ -5,6 +5,7 @@ All of it is called on the run's thread.
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from hbtlab.core.errors import RunError
 from hbtlab.data.record import Record
@@ -25,14 +26,15 @@ _STEP = 0.002  # s
 class Evaluation:
     def __init__(self, extraction: Extraction, book: Logbook) -> None:
         self._book = book
-        self._background = Background(extraction, lambda *news: tell_subscribers(Measured(*news)))
+        self._tell = partial(tell_subscribers, book.control)
+        self._background = Background(extraction, lambda *news: self._tell(Measured(*news)))
         self._unannounced: deque[tuple[int, Record]] = deque()  # With their numbers
         self._paused = 0.0  # Station seconds
         self._reported: set[str] = set()  # Methods that failed
         self._closed = False
 
     def add(self, record: Record) -> None:
-        tell_subscribers(record)
+        self._tell(record)
         self._background.add([record])
         self._unannounced.append((self._background.added, record))
         start = self._book.elapsed

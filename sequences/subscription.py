@@ -3,10 +3,11 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from queue import SimpleQueue
 
 from hbtlab.data.record import Record
+from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Measured
 
 _POLL = 0.1  # s. On Windows, Ctrl-C does not end an endless wait.
@@ -51,30 +52,40 @@ class _Subscriber:
                 self._sweeps = self._estimates = None
 
 
-_subscribers: list[_Subscriber] = []
+_subscribers: dict[_Subscriber, Control | None] = {}
 
 
-@contextmanager
 def subscribe(
     *,
     sweeps: Callable[[Record], object] | None = None,
     estimates: Callable[[Measured], object] | None = None,
-) -> Iterator[None]:
+) -> AbstractContextManager[None]:
     """While the block lasts, these hear of every run in this process, on a thread of their own.
 
     `sweeps` gets each sweep once it is stored, in order. `estimates` gets the newest sweep with
     the findings whenever a method has answered; if it is slow, it skips to the newest. The run
     waits for neither. The block ends once they have heard everything.
     """
+    return subscribe_to(None, sweeps, estimates)
+
+
+@contextmanager
+def subscribe_to(
+    run: Control | None,
+    sweeps: Callable[[Record], object] | None,
+    estimates: Callable[[Measured], object] | None,
+) -> Iterator[None]:
+    """Only to the run that has this control, or with None to all."""
     subscriber = _Subscriber(sweeps, estimates)
-    _subscribers.append(subscriber)
+    _subscribers[subscriber] = run
     try:
         yield
     finally:
-        _subscribers.remove(subscriber)
+        del _subscribers[subscriber]
         subscriber.finish()
 
 
-def tell_subscribers(news: Record | Measured) -> None:
-    for subscriber in list(_subscribers):
-        subscriber.tell(news)
+def tell_subscribers(run: Control, news: Record | Measured) -> None:
+    for subscriber, wanted in _subscribers.copy().items():
+        if wanted in (None, run):
+            subscriber.tell(news)

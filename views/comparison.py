@@ -89,7 +89,7 @@ class History:
         self._now = 0.0
 
     def add(self, time: float, estimates: Sequence[Estimate]) -> None:
-        self._now = time
+        self._now = time = max(time, self._now)  # News of two sweeps may cross.
         # A method may state the IC that it has reached so far, so IC does not tell courses apart.
         current = {
             (e.quantity, frozenset(c for c in e.conditions.items() if c[0] != "ic")): e

@@ -16,6 +16,7 @@ from hbtlab.data.record import Drive, Record, Site, Trace
 from hbtlab.data.store import RunStore
 from hbtlab.extraction.estimate import Findings
 from hbtlab.pages import LivePage
+from hbtlab.sequences.subscription import tell_subscribers
 
 ALIGN = Prompt("align", "Align the probes.")
 
@@ -159,6 +160,17 @@ def test_a_long_run_keeps_the_page_light_and_a_stalled_browser_holds_up_nothing(
     assert news["title"] == "dut, die x449y0"
     assert len(json.dumps(news)) < 20_000
     assert "<strong>1007 Ω" in text(client.news(place=7))
+
+
+def test_the_page_shows_an_estimate_of_its_own_run_before_the_listener_hears(page, client):
+    record = sweep()
+    for control, value in ((page.control, 1007), (hbtlab.Control(), 5)):
+        rcx = Estimate("rcx", value, (0, 2000), "m", record.site.conditions(), recommended=True)
+        tell_subscribers(control, record if control is page.control else sweep())
+        tell_subscribers(control, Measured(record, Findings([rcx])))
+    client.until(lambda news: "<strong>1007 Ω" in text(news))
+    page.listener(Measured(record, Findings()))
+    assert "5 points" in client.news()["facts"]
 
 
 def test_a_failing_console_does_not_take_the_page_with_it():

@@ -1,5 +1,6 @@
 """What the live page knows of a run. Hearing an event is quick; the page's threads do the rest."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -27,7 +28,7 @@ class Ending:
 
 
 class Board:
-    """One thread at a time writes. Lists only grow, and all else is replaced whole."""
+    """Readers take no lock: lists only grow, and all else is replaced whole."""
 
     def __init__(self, subtitle: str = "") -> None:
         self.subtitle = subtitle
@@ -42,6 +43,8 @@ class Board:
         self._warnings: list[str] = []
         self._verdict: Verdict | None = None
         self._points = 0
+        self._known: set[Record] = set()
+        self._turn = threading.RLock()  # A run's listener and its subscriber both write.
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -55,19 +58,32 @@ class Board:
 
     def add(self, records: Sequence[Record], findings: Findings) -> None:
         """Sweeps, and the estimates that take them into account."""
-        times: dict[Place, float] = {}
         for record in records:
+            self.add_sweep(record)
+        self.add_estimates(records, findings)
+
+    def add_sweep(self, record: Record) -> None:
+        """One that it has already is passed over."""
+        place = digest.place_of(record.site.conditions())
+        with self._turn:
+            if record in self._known:
+                return
+            self._known.add(record)
             self._points += record.size
-            place = digest.place_of(record.site.conditions())
             if place not in self._records:
                 self._histories[place], self._records[place] = History(), []
                 self.places.append(place)
             self._records[place].append(record)
-            times[place], self.latest = record.time or 0.0, self.places.index(place)
-        for place, time in times.items():
-            self._histories[place].add(time, digest.at(place, findings.results))
-        self._findings = findings
-        self.revision += 1
+            self.latest = self.places.index(place)
+            self.revision += 1
+
+    def add_estimates(self, newest: Sequence[Record], findings: Findings) -> None:
+        times = {digest.place_of(r.site.conditions()): r.time or 0.0 for r in newest}
+        with self._turn:
+            for place in times.keys() & self._histories.keys():
+                self._histories[place].add(times[place], digest.at(place, findings.results))
+            self._findings = findings
+            self.revision += 1
 
     def conclude(self, findings: Findings, verdict: Verdict | None) -> None:
         self._findings, self._verdict = findings, verdict
