@@ -28,7 +28,8 @@ from hbtlab.sequences.events import Prompt
 from hbtlab.sequences.plan import Plan
 from hbtlab.sequences.structures import Structure
 from hbtlab.sim_backends import cards
-from hbtlab.sim_backends.bench import METER, Bench, Harness, Port
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import METER, Harness, Port
 from hbtlab.sim_backends.engines import EngineName, make_engine
 from hbtlab.sim_backends.flaws import Fault, Flaws
 from hbtlab.sim_backends.kelvin import Process

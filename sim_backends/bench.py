@@ -5,16 +5,15 @@ Emulators set outputs and take readings here. They know nothing of each other or
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
-from hbtlab.core.arrays import Complexes, Floats, Mask
+from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.clock import Clock
 from hbtlab.data.die import Die
 from hbtlab.data.record import TERMINALS, Target
 from hbtlab.models.bias import LEAKAGE, Bias, Solution
+from hbtlab.sim_backends.cabling import METER, Cabling, Harness, Output, Port, Response
 from hbtlab.sim_backends.chuck import SimulatedChuck
 from hbtlab.sim_backends.compliance import Settled, settle
 from hbtlab.sim_backends.engine import Circuit, Engine, LeakyBackside, Star
@@ -24,38 +23,8 @@ from hbtlab.sim_backends.pads import embed
 from hbtlab.sim_backends.pnp import mirrored
 from hbtlab.sim_backends.wafer import WRECK, Spot, Wafer
 
-Port: TypeAlias = tuple[str, int]  # An instrument's name and one of its channels.
 _METAL = 1e3  # S
 _SAME_WAFER = 1e-3  # K
-METER = 0  # The channel that stands for the high terminal of a capacitance meter.
-
-
-@dataclass(frozen=True)
-class Harness:
-    """One way of contacting the device. Each terminal has a port, "ground" or "open"."""
-
-    terminals: Mapping[str, Port | str]
-    rf: bool = False
-    low: str | None = None  # The grounded terminal at which a capacitance meter reads.
-
-
-@dataclass(frozen=True)
-class Output:
-    is_current: bool
-    level: float
-    compliance: float
-    sensed: bool = True  # The SMU uses its sense lines, where the station has them.
-    idle: bool = False  # Switched off, in an SMU whose off state is a weak 0 V source.
-
-
-@dataclass
-class Response:
-    """What an SMU's meters would show without noise. NaN where the engine found no solution."""
-
-    voltage: Floats
-    current: Floats
-    limited: Mask
-    oscillating: bool = False
 
 
 class Bench:
@@ -207,7 +176,7 @@ class Bench:
         count = max((len(levels) for levels in stairs.values()), default=1)
         bias, compliance = self._sources(stairs, self.clock.now() + dwell * np.arange(count))
         settled = self._settle(bias, compliance)
-        responses = self._responses(settled, stairs)
+        responses = self._cabling.responses(settled, stairs)
         if abort:
             limited = np.any([r.limited for r in responses.values()], axis=0)
             count = int(limited.argmax()) + 1 if limited.any() else count
@@ -220,7 +189,7 @@ class Bench:
                 settled.bias.put(after, wreck.bias)
                 settled.solution.put(after, wreck.solution)
                 settled.limited[:, after] = wreck.limited
-                responses = self._responses(settled, stairs)
+                responses = self._cabling.responses(settled, stairs)
         oscillating = self.oscillations > 0 and self._on_device()
         self.oscillations -= oscillating
         self.clock.sleep(dwell * count)
@@ -286,64 +255,15 @@ class Bench:
         leak = self.flaws.backside if self._spot.has_substrate else None
         return LeakyBackside(circuit, leak) if leak else circuit
 
-    def _rows(self) -> dict[Port, int]:
-        """The terminal that each live port reaches."""
-        wired = self.harnesses[self.probing].terminals
-        return {
-            port: row
-            for row, terminal in enumerate(TERMINALS)
-            if isinstance(port := wired[terminal], tuple)
-            and port in self.outputs
-            and self.in_contact
-            and terminal not in self.lost
-        }
+    @property
+    def _cabling(self) -> Cabling:
+        harness = self.harnesses[self.probing]
+        return Cabling(
+            harness, self.flaws, self.outputs, self.in_contact, self._contacts, self.lost
+        )
 
     def _sources(self, stairs: Mapping[Port, Floats], times: Floats) -> tuple[Bias, Floats]:
-        harness, shape = self.harnesses[self.probing], (4, len(times))
-        level, bound, series = np.zeros((3, *shape))
-        bias = Bias(np.ones(shape, bool), level, bound, series, self.chuck.wafer(times))
-        compliance = np.full(shape, np.inf)
-        for row, terminal in enumerate(TERMINALS):
-            if harness.terminals[terminal] == "ground" and terminal not in self.lost:
-                bias.is_current[row] = False
-                bias.series[row] = self._series(row, None)
-        reach = 1.0
-        for port, row in self._rows().items():
-            output = self.outputs[port]
-            bias.is_current[row] = output.is_current
-            bias.level[row] = stairs.get(port, output.level)
-            bias.series[row] = self._series(row, output)
-            compliance[row] = output.compliance
-            reach = max(
-                reach, output.compliance if output.is_current else abs(bias.level[row]).max()
-            )
-        bias.bound[:] = reach + 0.2
-        return bias, compliance
-
-    def _series(self, row: int, output: Output | None) -> float:
-        flaws, pads = self.flaws, self.flaws.pads
-        cable = 0.0 if output and output.sensed and flaws.kelvin else flaws.leads
-        if not self.harnesses[self.probing].rf:
-            return cable + float(self._contacts[row])
-        if row < 2:
-            return cable + flaws.bias_tee + float(self._contacts[row]) + pads.resistance
-        return self._ground_contact() + pads.ground_resistance
-
-    def _ground_contact(self) -> float:
-        return float(self._contacts[2]) / 4  # Two GSG probes have four ground tips.
-
-    def _responses(self, settled: Settled, stairs: Mapping[Port, Floats]) -> dict[Port, Response]:
-        rows, count = self._rows(), len(settled.bias.chuck)
-        responses = {}
-        for port, output in self.outputs.items():
-            if (row := rows.get(port)) is not None:
-                voltage, current = settled.source_voltage[row], settled.solution.current[row]
-                responses[port] = Response(voltage, current, settled.limited[row])
-                continue
-            level = stairs.get(port, output.level) + np.zeros(count)  # It drives an open circuit.
-            voltage = np.sign(level) * output.compliance if output.is_current else level
-            responses[port] = Response(voltage, 0 * level, (level != 0) & output.is_current)
-        return responses
+        return self._cabling.sources(stairs, self.chuck.wafer(times))
 
     def _catch_up(self) -> None:
         """Enter the states that the device went through between measurements."""
@@ -357,7 +277,7 @@ class Bench:
 
     def transfer_admittance(self, meter: str, frequency: float) -> complex:
         """The current out of a meter's low terminal, per volt at its high one."""
-        harness, high = self.harnesses[self.probing], self._rows().get((meter, METER))
+        harness, high = self.harnesses[self.probing], self._cabling.rows().get((meter, METER))
         if high is None or harness.low is None or harness.low in self.lost:
             return 0j
         settled = self._settle(*self._sources({}, np.array([self.clock.now()])))
@@ -376,4 +296,6 @@ class Bench:
         contacts = [
             1e9 if t in self.lost else self._contacts[n] for n, t in enumerate(TERMINALS[:2])
         ]
-        return embed(y, frequency, self.flaws.pads, np.array([*contacts, self._ground_contact()]))
+        return embed(
+            y, frequency, self.flaws.pads, np.array([*contacts, self._cabling.ground_contact()])
+        )

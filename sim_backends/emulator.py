@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from hbtlab.core.arrays import Floats
-from hbtlab.sim_backends.bench import Bench, Output, Response
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import Output, Response
 
 LINE_CYCLE = 0.02  # s, at 50 Hz
 NOTHING = Response(np.zeros(1), np.zeros(1), np.zeros(1, bool))  # Seen behind an open relay.

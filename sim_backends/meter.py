@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hbtlab.sim_backends.bench import METER, Bench, Output
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import METER, Output
 from hbtlab.sim_backends.emulator import LINE_CYCLE
 
 _UNCORRECTED = 0.03  # Of the stray capacitance: the probes stand elsewhere than at the correction.

@@ -8,7 +8,8 @@ from typing import Self
 from hbtlab.core import discovery
 from hbtlab.core.errors import InputError, quoted, suggest
 from hbtlab.sim_backends import emulators
-from hbtlab.sim_backends.bench import Bench, Output
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import Output
 from hbtlab.sim_backends.emulator import Emulator, SmuEmulator
 from hbtlab.sim_backends.flaws import Fault
 from hbtlab.sim_backends.server import Server

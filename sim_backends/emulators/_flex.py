@@ -11,7 +11,8 @@ from typing import ClassVar
 import numpy as np
 
 from hbtlab.core.arrays import Floats
-from hbtlab.sim_backends.bench import METER, Bench, Output, Response
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import METER, Output, Response
 from hbtlab.sim_backends.emulator import LINE_CYCLE, Refusal, SmuEmulator
 from hbtlab.sim_backends.emulators._flex_data import item
 

@@ -6,7 +6,8 @@ It sits in the last free slot, and only where the station wires it.
 import cmath
 import math
 
-from hbtlab.sim_backends.bench import METER, Bench
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import METER
 from hbtlab.sim_backends.emulators._flex import Mainframe, refusal, require
 from hbtlab.sim_backends.meter import Bridge
 

@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-from hbtlab.sim_backends.bench import Bench, Output, Response
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import Output, Response
 from hbtlab.sim_backends.emulator import LINE_CYCLE, NOTHING, Refusal, SmuEmulator
 from hbtlab.sim_backends.scpi import Choice, Number, ScpiEmulator, Setting, Switch, command
 

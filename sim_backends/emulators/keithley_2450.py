@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from hbtlab.sim_backends.bench import Output, Response
+from hbtlab.sim_backends.cabling import Output, Response
 from hbtlab.sim_backends.emulator import Refusal
 from hbtlab.sim_backends.emulators._sourcemeter import (
     FUNCTIONS,

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hbtlab.sim_backends.bench import Bench, Output, Response
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import Output, Response
 from hbtlab.sim_backends.emulator import LINE_CYCLE, NOTHING, Refusal, SmuEmulator
 from hbtlab.sim_backends.emulators import _lua
 

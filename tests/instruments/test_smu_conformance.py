@@ -10,7 +10,7 @@ from hbtlab.core.errors import InstrumentError
 from hbtlab.data.record import Status
 from hbtlab.instruments.catalog import find_driver
 from hbtlab.instruments.roles import Staircase
-from hbtlab.sim_backends.bench import Output
+from hbtlab.sim_backends.cabling import Output
 from hbtlab.sim_backends.engine import Star
 from hbtlab.sim_backends.flaws import Fault, WireFault
 from support.smus import SMUS, SWEEPING, amps, rigged, volts

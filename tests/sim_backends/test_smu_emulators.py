@@ -8,7 +8,7 @@ from pymeasure.instruments.agilent import AgilentB1500
 from pymeasure.instruments.keithley import Keithley2400, Keithley2450, Keithley2600
 
 from hbtlab.instruments.roles import Staircase
-from hbtlab.sim_backends.bench import Output
+from hbtlab.sim_backends.cabling import Output
 from hbtlab.sim_backends.rack import EmulatedRack, emulator_for
 from support.bench import make_bench
 from support.smus import SMUS, amps, rigged, volts

@@ -11,7 +11,8 @@ from hbtlab.data.record import Target
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.models.bias import Bias
 from hbtlab.models.card import read_card
-from hbtlab.sim_backends.bench import Bench, Output
+from hbtlab.sim_backends.bench import Bench
+from hbtlab.sim_backends.cabling import Output
 from hbtlab.sim_backends.compliance import settle
 from hbtlab.sim_backends.engines import make_engine
 from hbtlab.sim_backends.flaws import Flaws

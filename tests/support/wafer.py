@@ -4,7 +4,7 @@ import numpy as np
 
 from hbtlab.data.geometry import Diode, Emitter, Strip, Tetrode, shape_notes
 from hbtlab.data.record import TERMINALS, Drive, Metered, Record, Site, Trace
-from hbtlab.sim_backends.bench import METER, Harness, Output
+from hbtlab.sim_backends.cabling import METER, Harness, Output
 from hbtlab.sim_backends.wafer import Placement
 from support.bench import make_bench
 
