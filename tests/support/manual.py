@@ -42,7 +42,8 @@ class Block:
 
 
 def blocks_of(page):
-    found = re.findall(r"(.*?)^```(\w*)\n(.*?)^```", PAGES[page], re.S | re.M)
+    parts = re.split(r"^```(\w*)\n(.*?)^```", PAGES[page], flags=re.S | re.M)
+    found = zip(parts[::3], parts[1::3], parts[2::3], strict=False)
     return [Block(language, text, " ".join(prose.split())) for prose, language, text in found]
 
 
