@@ -11,12 +11,16 @@ from pydantic import BaseModel
 
 import hbtlab
 from hbtlab import cli, extend
+from hbtlab.core import discovery
 from hbtlab.extraction.estimate import UNITS, Estimate, Skipped
 from hbtlab.extraction.method import all_methods
+from hbtlab.instruments import drivers, station
+from hbtlab.instruments.catalog import find_driver
 from hbtlab.loading import Reading
 from hbtlab.sequences import dies, recipe
+from hbtlab.sequences.sequence import known_sequences
 from hbtlab.sequences.verdict import LimitHit, Verdict
-from hbtlab.sim_backends.flaws import Fault
+from hbtlab.sim_backends.flaws import Fault, Flaws
 from support.manual import PAGES, blocks_of
 
 API = "docs/api.md"
@@ -114,6 +118,27 @@ def test_every_public_name_is_listed_with_its_arguments():
     assert words(*(row[0] for row in rows(section("`hbtlab.extend`")))) == set(extend.__all__)
 
 
+@pytest.mark.parametrize("name", known_sequences())
+def test_a_sequence_is_listed_and_its_page_has_its_keys(name):
+    listing, limits = (section(title, "docs/recipes.md") for title in ("Sequences", "Limits"))
+    (row,) = [row for row in rows(listing) if name in codes(row[0])]
+    page = re.search(r"\]\(([\w-]*)", row[-1])[1] or "recipes"
+    assert keys_of(known_sequences()[name]) - words(listing, limits, *docs(page)) == set()
+
+
 def test_every_key_of_a_recipe_is_explained():
     pages = docs("recipes", "wafer", "adaptive", "test-structure", "process-monitors")
     assert (keys_of(recipe._RecipeFile) | keys_of(dies._Pattern)) - words(*pages) == set()
+
+
+def test_every_key_of_a_station_is_explained():
+    assert keys_of(station._StationFile) - words(*docs("stations")) == set()
+    assert keys_of(Flaws) - words(*docs("dry-run", "simulated-wafer", "test-structure")) == set()
+
+
+@pytest.mark.parametrize("name", discovery.names_in(drivers))
+def test_a_driver_is_listed_with_its_keys(name):
+    assert name in words(*docs("stations"))
+    roles = docs("smus", "analyzers", "meters", "chucks-and-probers")
+    pages = [page for page in roles if name in words(page)]
+    assert keys_of(find_driver(name).Settings) - words(*pages, *docs("stations")) == set()
