@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from hbtlab.core import units
 from hbtlab.core.errors import InputError
 from hbtlab.core.physics import Z0
+from hbtlab.core.text import write_all
 from hbtlab.extraction.circuit_report import FittedCircuit
 from hbtlab.extraction.estimate import Estimate, meets
 from hbtlab.models import small_signal_spice
@@ -124,14 +125,7 @@ def write_circuits(estimates: Iterable[Estimate], folder: str | Path) -> list[Pa
             texts[Path(folder, f"{stem}.s2p")] = str(touchstone)
     if not texts:
         raise InputError("No circuit was fitted. That needs S-parameters in forward bias.")
-    try:
-        for path in filter(Path.exists, texts):
-            raise InputError(f"{path} exists already. Choose another folder.")
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for path, text in texts.items():
-            path.write_text(text, encoding="ascii")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}).") from None
+    write_all({path: text.encode("ascii") for path, text in texts.items()})
     return list(texts)
 
 

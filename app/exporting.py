@@ -1,7 +1,6 @@
 """Runs and files in the forms that other programs take."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -10,7 +9,7 @@ import numpy as np
 
 from hbtlab.core.errors import InputError, quoted, suggest
 from hbtlab.core.physics import Z0
-from hbtlab.core.text import require_new, write_new
+from hbtlab.core.text import require_new, write_all
 from hbtlab.data.column_names import BIAS
 from hbtlab.data.exported import Sweep, file_name, fingerprint
 from hbtlab.data.mdm_writer import mdm_files
@@ -138,7 +137,7 @@ def export(
             failures.append(f"{source.name}: {failure}")
     if not files:
         raise InputError(failures[0] if failures else f"{sources[0].name}: holds no sweep.")
-    _write_all(files)
+    write_all(files)
     return Exported(list(files), warnings + failures)
 
 
@@ -163,7 +162,7 @@ def _gains(paths: Sequence[str | Path], out: Path, reading: Reading) -> Exported
         out / name: as_csv([list(frame), *frame.astype(object).to_numpy().tolist()])
         for name, frame in frames.items()
     }
-    _write_all(files)
+    write_all(files)
     return Exported(list(files), data.warnings)
 
 
@@ -191,22 +190,6 @@ def _folders(sources: Sequence[Source], out: Path) -> list[Path]:
         return [out]
     names = (file_name(Path(source.name).resolve().name) for source in sources)
     return [out / f"{number:03d}_{name}" for number, name in enumerate(names, start=1)]
-
-
-def _write_all(files: dict[Path, bytes]) -> None:
-    """Half an export would pass for a whole one."""
-    for path in files:
-        require_new(path)
-    written = []
-    try:
-        for path, content in files.items():
-            write_new(path, content)
-            written.append(path)
-    except BaseException:
-        for path in written:
-            with suppress(OSError):
-                path.unlink()
-        raise
 
 
 def _records(source: Source, deembedded: bool) -> Iterator[Record]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from hbtlab import survey_json
 from hbtlab.extraction.advisors.thermal import site_of
-from hbtlab.extraction.estimate import Estimate, Findings, Skipped
+from hbtlab.extraction.estimate import Estimate, Findings, Skipped, meets
 from hbtlab.extraction.plot import Plot
 from hbtlab.extraction.survey import Comparison, Survey, Wafer
 from hbtlab.extraction.typical_die import Proposal
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 notebook.teach_ipython()
 
 T = TypeVar("T", WaferMap, Comparison, Wafer)
-_TOLERANCES = {"temperature": 1.0, "vcb": 2e-3, "vce": 2e-3}
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,7 @@ class Result:
         found = [
             estimate
             for estimate in self.results
-            if estimate.quantity == quantity
-            and all(_meets(estimate, *condition) for condition in conditions.items())
+            if estimate.quantity == quantity and meets(estimate.conditions, conditions)
         ]
         recommended = [estimate for estimate in found if estimate.recommended]
         if len(recommended) == 1:
@@ -170,17 +168,10 @@ def card_lines(result: Result) -> list[dict[str, Any]]:
 
 def _only(found: Iterable[T], wanted: Mapping[str, float | str], what: str, needs: str) -> T:
     every = list(found)
-    met = [one for one in every if all(_meets(one, *condition) for condition in wanted.items())]
+    met = [one for one in every if meets(one.conditions, wanted)]
     if len(met) == 1:
         return met[0]
     if not every:
         raise LookupError(f"There is no {what}. It takes {needs}.")
     choices = "; ".join(str(dict(one.conditions)) for one in met or every)
     raise LookupError(f"Name the conditions of one {what}: {choices}")
-
-
-def _meets(estimate: Estimate | T, name: str, wanted: float | str) -> bool:
-    found = estimate.conditions.get(name)
-    if found is None or isinstance(found, str) or isinstance(wanted, str):
-        return found == wanted
-    return abs(found - wanted) <= _TOLERANCES.get(name, 0.0)

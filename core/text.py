@@ -3,8 +3,8 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hbtlab.core.errors import InputError
@@ -69,6 +69,22 @@ def write_new(path: Path, content: bytes) -> None:
     require_new(path)
     with _writing(path):
         _create(path, content)
+
+
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """All of these new files, or none: half of a set would pass for a whole one."""
+    for path in files:
+        require_new(path)
+    written = []
+    try:
+        for path, content in files.items():
+            write_new(path, content)
+            written.append(path)
+    except BaseException:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise
 
 
 def write_over(path: Path, content: bytes) -> None:

@@ -17,6 +17,8 @@ _SYMBOLS = {
     "rbx": "RBx",
     "rbx_apparent": "apparent RBx",
     "cbc": "CBC",
+    "ft": "fT",
+    "fmax": "fmax",
     "ft_peak": "peak fT",
     "fmax_peak": "peak fmax",
     "rsbi0": "rSBi0",

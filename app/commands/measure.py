@@ -97,7 +97,8 @@ def run(
     """Measure a recipe on a station, or rehearse it with --sim."""
     from datetime import datetime
 
-    from hbtlab.rehearsing import rehearse
+    from hbtlab.measuring import run_recipe
+    from hbtlab.sequences.recipe import load_recipe
 
     sim = simulation(card, engine, seed, speed, device, corner, parameters, faults)
     if ask and not sim:
@@ -105,15 +106,16 @@ def run(
     out = out or Path("runs", f"{datetime.now():%Y%m%d-%H%M%S}")
     printer = make_printer(json)
     with printer.attending(out, page_port(web, port), f"{out}{', dry run' * bool(sim)}") as seat:
-        result = (rehearse if ask else hbtlab.run)(
-            recipe,
-            out=out,
-            station=station,
-            sim=sim,
-            listener=seat.listener,
-            operator=seat.operator,
-            trace=trace,
-            control=seat.control,
+        result = run_recipe(
+            load_recipe(recipe),
+            out,
+            station,
+            sim,
+            seat.listener,
+            seat.operator,
+            trace,
+            seat.control,
+            ask=ask,
         )
         seat.show(result)
     printer.result(result)

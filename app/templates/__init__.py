@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hbtlab.core.document import Document
 from hbtlab.core.errors import InputError, quoted, suggest
+from hbtlab.core.text import write_all
 
 _RECIPES = {"basic": "recipe.yaml", "card": "card.yaml", "family": "family.yaml"}
 
@@ -30,13 +31,5 @@ def init(folder: str | Path = ".", *, recipe: str = "basic") -> list[Path]:
         Path(folder) / "recipe.yaml": document(_RECIPES[kind]).text,
         Path(folder) / "station.yaml": station,
     }
-    for path in texts:
-        if path.exists():
-            raise InputError(f"{path}: exists already, so nothing was written.")
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for path, text in texts.items():
-            path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}).") from None
+    write_all({path: text.encode() for path, text in texts.items()})
     return list(texts)

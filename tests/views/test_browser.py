@@ -11,9 +11,10 @@ import hbtlab
 from hbtlab.data.record import Drive, Record, Site, Trace
 from hbtlab.data.store import read_run
 from hbtlab.extraction.plot import Axis, Plot, Series
+from hbtlab.measuring import run_recipe
 from hbtlab.pages import LivePage
-from hbtlab.rehearsing import rehearse
 from hbtlab.sequences.events import Measured
+from hbtlab.sequences.recipe import load_recipe
 from hbtlab.views.report import write_report
 from support.maps import whole_wafer
 from support.runs import SHORT_FOUR, recipe
@@ -66,7 +67,9 @@ class Run(threading.Thread):
         asked["device"]["name"] = NAME
         with suppress(KeyboardInterrupt), self.page as page:
             hooks = {"listener": page.listener, "operator": page.operator, "control": page.control}
-            self.result = rehearse(asked, out=self.out, station=None, sim=None, **hooks)
+            self.result = run_recipe(
+                load_recipe(asked), self.out, None, "sige-hs", trace=None, ask=True, **hooks
+            )
             page.show(self.result)
 
     def notes(self):
