@@ -7,7 +7,7 @@ import numpy as np
 from hbtlab.core.arrays import Complexes, Floats, Mask
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
-from hbtlab.extraction.fitting import fit_linear
+from hbtlab.extraction.fitting import Fit, fit_linear
 from hbtlab.extraction.two_port import elements, h21, y_of
 
 _GAINS = (8.0, 3.0)  # |h21| at peak fT: where fT is read, and where delays show.
@@ -46,7 +46,12 @@ class Spectrum:
         """CBE, CBC and CCS of the cold points at zero frequency, as [3, point], and their noise."""
         y11, y12, _, y22 = elements(self.y[cold])
         omega = 2 * np.pi * self.frequency
-        found = [_capacitance(omega, branch) for branch in (y11 + y12, -y12, y22 + y12)]
+        found = [_capacitance(omega, branch) for branch in (y11 + y12, -y12)]
+        # Through the base resistance, the other two junctions bend this one's susceptance too,
+        # and hide the real part that tells where the substrate's resistance sets in.
+        (cbe, _), (cbc, _) = found
+        hidden = np.nan_to_num((y11 + y12).real * (cbc / (cbe + cbc))[:, None])
+        found.append(_capacitance(omega, y22 + y12 + hidden, cbe * cbc * (cbe + cbc)))
         return np.array([c for c, _ in found]), np.array([noise for _, noise in found])
 
 
@@ -61,9 +66,9 @@ def spot_frequencies(spectra: Sequence[Spectrum]) -> Floats:
     return np.asarray(largest.frequency[np.abs(np.log(gain / wanted[:, None])).argmin(axis=1)])
 
 
-def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
+def _capacitance(omega: Floats, branch: Complexes, beside: Floats | None = None) -> tuple[Floats, Floats]:
     """Series resistance lowers Im Y/ω in proportion to ω². All the biases together tell by how
-    much, since one alone is too noisy."""
+    much, since one alone is too noisy. A further loss may go with `beside`."""
     mean = branch.mean(axis=0)
     quasi_static = np.flatnonzero(np.abs(mean.real) < _QUASI_STATIC * mean.imag)
     top = quasi_static[-1] + 1 if quasi_static.size else (len(omega) + 1) // 2
@@ -75,15 +80,25 @@ def _capacitance(omega: Floats, branch: Complexes) -> tuple[Floats, Floats]:
         # The loss grows as C³ where C is alone behind its resistance, and as C beside larger ones.
         share = np.abs(first) ** 2.5 / np.mean(np.abs(first) ** 2.5)
         law = fit_linear([omega, cubic], mean.imag[:top])
-        whole, loss = law.coefficients
-        loss /= 1 + (law.errors[1] / loss) ** 2  # One that drowns in noise would only add noise.
-        loss = np.clip(np.nan_to_num(loss), -0.2 * abs(whole), 0.2 * abs(whole))
+        whole = law.coefficients[0]
+        loss = np.clip(_clear_of_noise(law), -0.2 * abs(whole), 0.2 * abs(whole))
         susceptance = susceptance - loss * np.nan_to_num(share)[:, None] * cubic
+        if beside is not None and len(beside) >= 5 and np.isfinite(beside).all():
+            left = susceptance @ np.linalg.pinv(np.column_stack([omega, cubic]))[1]
+            varies = beside - beside.mean()
+            further = _clear_of_noise(fit_linear([1.0, varies], left))
+            susceptance = susceptance - further * varies[:, None] * cubic
     else:  # The real part tells it, if a resistor alone stands in series.
         loss = np.nan_to_num(branch[:, :top].real / susceptance) ** 2
         susceptance = susceptance * (1 + np.minimum(loss, 0.25))
     capacitance, noise = _first_coefficient(omega[:, None], susceptance)
     return capacitance.real, noise
+
+
+def _clear_of_noise(law: Fit) -> float:
+    """Its second coefficient. One that drowns in noise would only add noise."""
+    value, error = law.coefficients[1], law.errors[1]
+    return float(np.nan_to_num(value / (1 + (error / value) ** 2)))
 
 
 def _first_coefficient(design: Floats, values: Complexes | Floats) -> tuple[Complexes, Floats]:
