@@ -92,6 +92,11 @@ class Scaling:
         self.shown |= {key.partition(".")[0] for key in fitted.values.keys() & WEIGHTS.keys()}
         return fitted
 
+    def settle(self, parts: Sequence[Part], first: Mapping[str, Parameter]) -> Fitted:
+        """Twice, since the weight of a term that stands alone shows only once another has grown."""
+        self.fit(parts, first)
+        return self.fit(parts, first)
+
     def _cards(self, values: Values, emitters: Sequence[Emitter]) -> list[dict[str, float]]:
         terms = terms_of(values, self.reference)
         shared = {name: value for name, value in values.items() if name not in WEIGHTS}

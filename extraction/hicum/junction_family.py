@@ -43,7 +43,7 @@ def separate_junctions(
             names = [name for name in (*amounts, *shape.split()) if name not in pins.parameters]
             keys = [*names, *weights_of(*names)]
             parts = [_part(size, points, row) for size, points in cold]
-            fitted = scaling.fit(parts, {key: Parameter(scaling.values[key]) for key in keys}, 25)
+            fitted = scaling.settle(parts, {key: Parameter(scaling.values[key]) for key in keys})
             scaling.shown |= set(amounts)
             source = Parameter(0.0, "extracted", line.step, f"C-V of {len(cold)} sizes")
             for name in set(names) & fitted.values.keys():

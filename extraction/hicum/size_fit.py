@@ -78,7 +78,7 @@ def _fit_law(
     before = scaling.values[name]
     scaling.values[name] = before or found[0][1].value
     first = {key: Parameter(WEIGHTS[key].usual) for key in weights_of(name)}
-    scaling.fit([part(*pair) for pair in found], first | {name: Parameter(scaling.values[name])})
+    scaling.settle([part(*pair) for pair in found], first | {name: Parameter(scaling.values[name])})
     if card[name].origin == "default":
         card[name] = replace(found[0][1], value=scaling.values[name], interval=None)
     elif card[name].unpolished is not None:

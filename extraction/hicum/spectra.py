@@ -14,6 +14,7 @@ _GAINS = (8.0, 3.0)  # |h21| at peak fT: where fT is read, and where delays show
 _BAND = 1.7  # The factor to either side of a frequency, over which Y is smoothed.
 _USUAL_NOISE = 1e-3 / (2 * Z0)  # S, where too few frequencies tell it.
 _QUASI_STATIC = 0.2  # The most that a cold admittance's real part may be of its imaginary part.
+_QUASI_STATIC_CS = 0.3  # CCS is a small difference, in which the dummies' noise weighs more.
 
 
 class Spectrum:
@@ -70,7 +71,8 @@ def _capacitance(omega: Floats, branch: Complexes, beside: Floats | None = None)
     """Series resistance lowers Im Y/ω in proportion to ω². All the biases together tell by how
     much, since one alone is too noisy. A further loss may go with `beside`."""
     mean = branch.mean(axis=0)
-    quasi_static = np.flatnonzero(np.abs(mean.real) < _QUASI_STATIC * mean.imag)
+    most = _QUASI_STATIC if beside is None else _QUASI_STATIC_CS
+    quasi_static = np.flatnonzero(np.abs(mean.real) < most * mean.imag)
     top = quasi_static[-1] + 1 if quasi_static.size else (len(omega) + 1) // 2
     top = min(max(top, 3), len(omega))
     omega, susceptance = omega[:top], branch[:, :top].imag
