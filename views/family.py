@@ -12,12 +12,11 @@ from hbtlab.views.document import Table, Tone
 
 
 def size_errors(cards: Sequence[Card]) -> Table:
-    """Each at its worst temperature."""
     names = [n for n in LIMITS if any(e.quantity == n for card in cards for e in card.errors)]
     rows = []
     for card in cards:
-        worst = {e.quantity: e.rms for e in sorted(card.errors, key=lambda e: e.rms)}
-        cells = (f"{100 * worst[name]:.1f} %" if name in worst else "" for name in names)
+        worst = card.worst_errors
+        cells = (f"{100 * worst[name].rms:.1f} %" if name in worst else "" for name in names)
         rows.append([card.conditions["emitter"], *cells])
     tones: list[Tone] = ["warning" if any(e.missed for e in c.errors) else "" for c in cards]
     return Table(["emitter", *names], rows, tones)

@@ -137,7 +137,7 @@ def _family_card(found: Transistors, sizes: list[Size], request: Request, tell: 
 def _misses(cards: Sequence[Card]) -> Iterator[str]:
     missed = False
     for card in cards:
-        worst = {e.quantity: e.rms for e in sorted(card.errors, key=lambda e: e.rms) if e.missed}
+        worst = {name: error.rms for name, error in card.worst_errors.items() if error.missed}
         if shown := [f"{name} by {100 * worst[name]:.1f} %" for name in LIMITS if name in worst]:
             missed = True
             yield f"The model misses the {card.subject}: {', '.join(shown)} (rms)."

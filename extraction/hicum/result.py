@@ -63,6 +63,11 @@ class Card:
         return ", ".join(f"{key} {value}" for key, value in self.conditions.items())
 
     @property
+    def worst_errors(self) -> dict[str, Error]:
+        """Each quantity's, at its worst temperature."""
+        return {error.quantity: error for error in sorted(self.errors, key=lambda e: e.rms)}
+
+    @property
     def text(self) -> str:
         """The card for SPICE. Its comments say where each value came from."""
         groups: dict[str, list[Entry]] = {}

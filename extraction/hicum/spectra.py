@@ -67,7 +67,9 @@ def spot_frequencies(spectra: Sequence[Spectrum]) -> Floats:
     return np.asarray(largest.frequency[np.abs(np.log(gain / wanted[:, None])).argmin(axis=1)])
 
 
-def _capacitance(omega: Floats, branch: Complexes, beside: Floats | None = None) -> tuple[Floats, Floats]:
+def _capacitance(
+    omega: Floats, branch: Complexes, beside: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Series resistance lowers Im Y/ω in proportion to ω². All the biases together tell by how
     much, since one alone is too noisy. A further loss may go with `beside`."""
     mean = branch.mean(axis=0)
