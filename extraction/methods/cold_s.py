@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hbtlab.data.geometry import Diode, shape_of
 from hbtlab.data.record import Record
 from hbtlab.extraction.cold_junctions import Junction, cold_junctions, is_cold
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
@@ -31,6 +32,8 @@ def cold_s(records: Sequence[Record], given: Given) -> Iterator[Estimate]:
     Assumes that the series resistances do not matter yet in the band that is flat.
     """
     junctions = [junction for junction in cold_junctions(records) if _reaches_zero(junction)]
+    if shape_of(records[0], Diode):
+        junctions = [junction for junction in junctions if junction.name == "cbc"]
     if not junctions:
         raise NotApplicable("no junction was measured at or around 0 V; measure cold-s")
     for junction in junctions:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hbtlab
+from hbtlab.data.geometry import Diode, shape_notes
 from hbtlab.data.record import Drive, Record, Trace
 from hbtlab.extraction.flat_band import flat_band
 from hbtlab.extraction.two_port import s_of
@@ -230,6 +231,11 @@ def test_cold_sweeps_give_the_capacitances_at_zero_bias():
     assert values(found) == pytest.approx({"cbe0": 25e-15, "cbc0": 1e-14, "ccs0": 6e-15}, 0.01, 0)
     (cbc,) = found["cbc0"].plots[0].series
     assert (cbc.x[0], cbc.y[0] * 1e15) == pytest.approx((-1.0, 8.0), rel=0.01)
+
+
+def test_a_diode_has_only_its_own_junction():
+    notes = shape_notes(Diode(width="10 um", length="10 um"))
+    assert read(replace(cold(0.0, np.array([0.0, 1.0])), notes=notes), *DUMMIES).keys() == {"cbc0"}
 
 
 def test_cold_points_far_from_zero_are_not_extrapolated():
