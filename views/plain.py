@@ -1,12 +1,15 @@
 """The live read-out as plain lines, for a log file or a pipe."""
 
+from collections.abc import Iterable
 from typing import TextIO
 
+from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.process_monitors import MONITORS
 from hbtlab.sequences.events import Event, Measured, Progress, Warned
 from hbtlab.views import digest, words
 
 _FEW_DIES = 3  # From then on, the log keeps to the main results.
+_MOST_LINES = 30  # Likewise after a sweep that changes more, such as a whole card's parameters.
 _WATCHED = (*digest.MAIN, *MONITORS)
 
 
@@ -27,20 +30,27 @@ class PlainView:
                     self._print(f"{event.activity}  [{state}]" if state else event.activity)
             case Measured():
                 place = digest.place_of(event.record.site.conditions())
-                estimates = digest.at(place, event.findings.results)
-                if len({known[-1] for known in self._estimates}) > _FEW_DIES:
-                    estimates = [e for e in estimates if e.recommended and e.quantity in _WATCHED]
-                lines = [
-                    f"  {e.quantity} = {words.value(e)} ({words.interval(e)})  "
-                    + ", ".join(filter(None, (e.method, words.conditions(e), words.standing(e))))
-                    for e in estimates
-                ]
-                for line in lines:
-                    if line not in self._estimates.get(place, ()):
-                        self._print(line)
-                self._estimates[place] = set(lines)
+                self._log(place, digest.at(place, event.findings.results))
             case Warned():
                 self._print(f"Warning: {event.text}")
+
+    def _log(self, place: digest.Place, estimates: Iterable[Estimate]) -> None:
+        lines = {
+            f"  {e.quantity} = {words.value(e)} ({words.interval(e)})  "
+            + ", ".join(filter(None, (e.method, words.conditions(e), words.standing(e)))): e
+            for e in estimates
+        }
+        new = [line for line in lines if line not in self._estimates.get(place, ())]
+        main = [
+            line for line in new if lines[line].recommended and lines[line].quantity in _WATCHED
+        ]
+        if len({known[-1] for known in self._estimates}) > _FEW_DIES:
+            new = main
+        elif len(new) > _MOST_LINES:
+            new = [*main, f"  {len(new) - len(main)} other estimates have changed"]
+        for line in new:
+            self._print(line)
+        self._estimates[place] = set(lines)
 
     def _print(self, text: str) -> None:
         print(words.stamp(self._elapsed), words.printable(text), file=self._stream, flush=True)

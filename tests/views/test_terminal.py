@@ -8,6 +8,7 @@ from hbtlab.data.record import Record
 from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.method import all_methods
 from hbtlab.views import words
+from hbtlab.views.plain import PlainView
 from hbtlab.views.terminal import live_view
 
 
@@ -44,3 +45,13 @@ def test_a_terminal_shows_progress_time_left_chuck_and_estimates():
         "[red]stays text",
     ):
         assert text in shown
+
+
+def test_a_log_counts_a_flood_of_estimates_and_keeps_the_main_ones():
+    rth0 = Estimate("rth0", 3212.0, (3150.0, 3274.0), "joint", recommended=True)
+    card = [Estimate(f"hicum_p{number}", 1.0, method="hicum") for number in range(80)]
+    log = io.StringIO()
+    PlainView(log)(Measured(Record({}), Findings([*card, rth0])))
+    first, second = log.getvalue().splitlines()
+    assert "rth0 = 3212" in first
+    assert second.endswith("80 other estimates have changed")
