@@ -8,6 +8,7 @@ from hbtlab.core.arrays import Complexes, Floats, Mask
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
 from hbtlab.extraction.fitting import Fit, fit_linear
+from hbtlab.extraction.hicum.substrate_branch import junction_branch
 from hbtlab.extraction.two_port import elements, h21, y_of
 
 _GAINS = (8.0, 3.0)  # |h21| at peak fT: where fT is read, and where delays show.
@@ -52,7 +53,8 @@ class Spectrum:
         # and hide the real part that tells where the substrate's resistance sets in.
         (cbe, _), (cbc, _) = found
         hidden = np.nan_to_num((y11 + y12).real * (cbc / (cbe + cbc))[:, None])
-        found.append(_capacitance(omega, y22 + y12 + hidden, cbe * cbc * (cbe + cbc)))
+        junction = junction_branch(omega, y22 + y12 + hidden, _USUAL_NOISE)
+        found.append(_capacitance(*junction, cbe * cbc * (cbe + cbc)))
         return np.array([c for c, _ in found]), np.array([noise for _, noise in found])
 
 
