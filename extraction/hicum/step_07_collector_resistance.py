@@ -4,7 +4,7 @@ from hbtlab.extraction.hicum import misfit
 from hbtlab.extraction.hicum.response import from_currents
 from hbtlab.extraction.hicum.step import MODEL_FIT, Work, step
 
-_NEEDS = "a sequence for RCx such as constant-is or saturation-s, or output curves into saturation"
+_NEEDS = "a sequence for RCx such as constant-is, or several points of output curves in saturation"
 
 
 @step(7, "collector-resistance", needs=_NEEDS, first_pass=2)

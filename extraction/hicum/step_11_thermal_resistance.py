@@ -11,5 +11,6 @@ _NEEDS = "forced-ib-output at several temperatures, or IB up to peak fT at sever
 def thermal_resistance(work: Work) -> None:
     """The thermal law that hbtlab recommends, or else IB over the power, with re known."""
     if not work.take("rth", "zetarth"):
-        points = fit_heated_base(work, "rth")
+        # Until its own step has run, re is a guess, for which rth would have to make up.
+        points = fit_heated_base(work, "rth" if work.has("re") else "re rth")
         work.plot("IB as a thermometer", points, from_currents, "power", "ib")

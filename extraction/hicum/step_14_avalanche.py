@@ -12,12 +12,17 @@ _VISIBLE = (0.015, 0.1)  # The share of IB that must be lost, by how well the re
 _USUAL_EXPONENT = 8.0
 
 
-@step(14, "avalanche", needs="IB up to a VCB at which avalanche lowers it")
+@step(14, "avalanche", needs="IB up to a VCB at which avalanche lowers it", first_pass=2)
 def avalanche(work: Work) -> None:
-    """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB: a straight line in logs."""
+    """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB: a straight line in logs.
+
+    It shows first where the gain is highest, which for a SiGe transistor is in the cold. So every
+    temperature counts at which the law of IB is known.
+    """
     p, values = work.points, work.values
     usable = p.forward & np.isfinite(p.ib) & (p.vcb > 0.1) & (p.drive > 1e-4)
-    points = work.pick(usable, (p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7, least=8)
+    windows = ((p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7)
+    points = work.pick(usable, *windows, least=8, nominal=not work.card["vge"].step)
     without = from_currents(values | {"favl": 0.0}, points).ib
     lost = without - points.ib
     visible = np.clip(5 * np.median(np.abs(lost / without)), *_VISIBLE)
