@@ -15,7 +15,7 @@ from hbtlab.extraction.hicum.cards import Transistor, Transistors
 from hbtlab.extraction.hicum.designs import structures_of
 from hbtlab.extraction.hicum.joint_fit import Size
 from hbtlab.extraction.hicum.measurements import Measurements
-from hbtlab.extraction.hicum.pins import Pins
+from hbtlab.extraction.hicum.pins import Pins, within
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import Given, find_methods
 from hbtlab.selecting import is_candidate, several, shared_labels, size_of
@@ -59,6 +59,11 @@ def transistors_in(
     transistors = [_transistor(design, loose, pins, family) for design in working]
     if not family and len(sites := {record.site for record in working[0].records}) > 1:
         said.append(f"One card was fitted to {len(sites)} transistors, as twins of one design.")
+    said += [
+        f"{pins.source}: the window of {name} holds no measured point, so that was left out."
+        for name, window in pins.windows.items()
+        if not any(within(window, design.data.points).any() for design in working)
+    ]
     metered = [
         Size(design.emitter, design.data)
         for design in designs

@@ -63,12 +63,11 @@ def check(data: Measurements, values: Values) -> Check:
 def _errors(measured: Points, model: Points) -> Iterator[Error]:
     p = measured
     working = p.forward & (p.drive > _LEAST_DRIVE) & (p.drive <= 1.0)
-    quiet = np.abs(p.current) > 100 * p.floor
     # Where avalanche has halved IB, a relative error says little.
-    base = working & quiet[0] & ~p.is_current[0] & (p.ib > least_base_current(p) / 2)
+    base = working & p.quiet[0] & ~p.is_current[0] & (p.ib > least_base_current(p) / 2)
     relative = p.y_noise[0] / np.abs(p.y[0, 0, 0])
     compared: list[tuple[str, Mask, Floats, Floats]] = [
-        ("IC", working & quiet[1], model.ic / p.ic, 0 * p.chuck),
+        ("IC", working & p.quiet[1], model.ic / p.ic, 0 * p.chuck),
         ("IB", base, model.ib / p.ib, 0 * p.chuck),
         ("fT", working & p.hot & (p.drive >= 0.1), model.ft / p.ft, relative),
     ]

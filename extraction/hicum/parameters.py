@@ -73,6 +73,7 @@ RULES = {
     **_all("alt0 alvs alces alfav alqav", Rule("1/K", 1.5e-3, -5e-3, 1e-2, linear=True)),
     "kt0": Rule("1/K²", 1e-5, -1e-5, 1e-4, linear=True),
 }
+PHYSICAL = ("re", "rcx", "rbx", "rbi0", "rth")  # People read these as properties of the device.
 
 
 @dataclass(frozen=True)

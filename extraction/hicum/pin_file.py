@@ -63,8 +63,9 @@ def _value(name: str, stated: object) -> float:
     if stated is None:
         raise ValueError("the value is missing.")
     text, unit = str(stated).strip(), RULES[name].unit if name in RULES else ""
-    if _NUMBER.fullmatch(text):
-        value = spice_number(text.replace(",", "."))
+    number = text if unit in _WITH_UNIT else text.removesuffix(f" {unit}")  # As hbtlab shows it
+    if _NUMBER.fullmatch(number):
+        value = spice_number(number.replace(",", "."))
     elif name == "tnom":
         value = units.parse(text, units.TEMPERATURE) - ZERO_CELSIUS
     else:

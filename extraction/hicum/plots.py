@@ -31,12 +31,15 @@ _AXES: dict[str, tuple[Axis, Callable[[Points], Floats]]] = {
     "re y12": (Axis("Re Y12", "S"), lambda p: p.y[1, 0, 1].real),
     "re y22": (Axis("Re Y22", "S"), lambda p: p.y[1, 1, 1].real),
 }
+_TERMINAL = {"ib": 0, "ic": 1, "is": 3}
 
 
 def overlay(title: str, measured: Points, model: Points, x: str, y: str) -> Plot:
     """One colour per temperature, and one line of the model per sweep."""
     (x_axis, x_of), (y_axis, y_of) = _AXES[x], _AXES[y]
     along, wanted, found = x_of(measured), y_of(measured), y_of(model)
+    # The noise at the foot of a curve would set the scale of all its residuals.
+    quiet = measured.quiet[_TERMINAL[y]] if y in _TERMINAL else np.ones(measured.size, dtype=bool)
     series, residuals = [], []
     for chuck in np.unique(measured.chuck):
         rows = np.flatnonzero((measured.chuck == chuck) & np.isfinite(along + wanted))
@@ -45,5 +48,5 @@ def overlay(title: str, measured: Points, model: Points, x: str, y: str) -> Plot
         xs, ys = (np.insert(values[rows], breaks, np.nan) for values in (along, found))
         series += [Series(label, along[rows], wanted[rows]), Series(label, xs, ys, "model")]
         off = np.clip(wanted[rows] / found[rows] - 1, -1, 1)
-        residuals.append(Series(label, along[rows], off))
+        residuals.append(Series(label, along[rows][quiet[rows]], off[quiet[rows]]))
     return Plot(title, x_axis, y_axis, tuple(series), residuals=tuple(residuals), residual_unit="%")

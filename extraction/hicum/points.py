@@ -79,6 +79,11 @@ class Points(Columns):
         return np.abs(self.current) > _CLEAR * self.floor
 
     @property
+    def quiet(self) -> Mask:
+        """Per terminal, whether its floor is under 1 % of its current."""
+        return np.abs(self.current) > 100 * self.floor
+
+    @property
     def bc_on(self) -> Mask:
         return self.vbc > self.on - _OFF * self.vt
 

@@ -9,7 +9,7 @@ from hbtlab.core.arrays import Floats
 from hbtlab.extraction.hicum import misfit
 from hbtlab.extraction.hicum.fit import Residuals, fit
 from hbtlab.extraction.hicum.measurements import Measurements
-from hbtlab.extraction.hicum.parameters import RULES, Parameter
+from hbtlab.extraction.hicum.parameters import PHYSICAL, RULES, Parameter
 from hbtlab.extraction.hicum.pins import Window, within
 from hbtlab.extraction.hicum.points import Points
 from hbtlab.extraction.hicum.response import (
@@ -36,6 +36,7 @@ _MISFITS = (
 )
 _HOTTEST = 16
 _MOVED = 1e-3
+_VAGUE = 0.075  # The relative standard error above which a PHYSICAL value is loose: 15 % at 95 %.
 # Heating alone cannot tell these from the others, nor the thermometer vge from rth.
 _NEED_TEMPERATURES = """vge vgc vgs zetact zetabet kt0 alvs alces alfav alqav zetarbi zetarbx
     zetarcx zetahjei dvgbe"""
@@ -99,7 +100,7 @@ class Problem:
 def polish(
     data: Measurements, card: Mapping[str, Parameter], window: Window | None
 ) -> dict[str, Parameter]:
-    """The parameters that it moved. Each is drawn towards its step's value, and bounded."""
+    """The parameters that it changed. Each is drawn towards its step's value, and bounded."""
     values = {name: parameter.value for name, parameter in card.items()}
     first = free(data, card)
     values |= {name: parameter.value for name, parameter in first.items()}
@@ -111,11 +112,15 @@ def polish(
         fitted = fit(problem.residuals, values | seen, first, nearby=problem.nearby, rounds=rounds)
         seen |= fitted.values
     used = data.describe(problem.used)
-    return {
-        name: moved(card[name], value, used, name in fitted.loose)
-        for name, value in seen.items()
-        if abs(value - card[name].value) > _MOVED * abs(card[name].value) * RULES[name].width
-    }
+    loose = fitted.loose | {n for n in PHYSICAL if fitted.errors.get(n, 0.0) > _VAGUE}
+    changed = {}
+    for name, value in seen.items():
+        before = card[name]
+        if abs(value - before.value) > _MOVED * abs(before.value) * RULES[name].width:
+            changed[name] = moved(before, value, used, name in loose)
+        elif name in loose and before.origin == "extracted" and not before.interval:
+            changed[name] = replace(before, loose=True)
+    return changed
 
 
 def _biased(points: Points) -> Points:

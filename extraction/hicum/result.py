@@ -10,12 +10,15 @@ from hbtlab.core import units
 from hbtlab.extraction.hicum.check import LIMITS, Error, check
 from hbtlab.extraction.hicum.flow import Extracted, Outcome
 from hbtlab.extraction.hicum.measurements import Measurements
-from hbtlab.extraction.hicum.parameters import RULES, Parameter
+from hbtlab.extraction.hicum.parameters import PHYSICAL, RULES, Parameter
+from hbtlab.extraction.hicum.points import CS
 from hbtlab.extraction.hicum.separation import Separation
 from hbtlab.extraction.hicum.specific import Specific
 from hbtlab.extraction.hicum.step import all_steps
 from hbtlab.extraction.plot import Plot
 from hbtlab.models.hicum_card import Entry, card_text
+
+_SUBSTRATE_CORNER = 8e9  # Hz: the dielectric relaxation of silicon of about 20 Ω·cm.
 
 
 @dataclass(frozen=True)
@@ -145,6 +148,7 @@ def limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         # The open's noise is the same at every bias, so it does not average out.
         if (found > 0).any() and (share := np.median((noise / found)[found > 0])) > LIMITS[name]:
             yield f"{name} has {100 * share:.0f} % of noise. Average longer, on the open too."
+    yield from _hidden_substrate(data)
     if (hot := points.take(points.hot)).size:
         if np.ptp(hot.vcb) < 0.1:
             yield "fT was measured at one VCB only, so its change with VCB is a guess."
@@ -161,10 +165,22 @@ def limits(data: Measurements, extracted: Extracted) -> Iterator[str]:
         yield "The data show no avalanche, so the card has no breakdown."
 
 
+def _hidden_substrate(data: Measurements) -> Iterator[str]:
+    curves = np.unique(data.points.curve[data.points.capacitance[CS] > 0])
+    swept = [f for n in curves if (f := data.records[n].frequency) is not None]
+    if swept and all(np.unique(f)[:2][-1] > _SUBSTRATE_CORNER for f in swept):
+        yield (
+            "The substrate's resistance may hide a part of CCS at the cold S-parameters' "
+            f"frequencies. Measure at several below {units.show(_SUBSTRATE_CORNER, 'Hz')}."
+        )
+
+
 def resistances(extracted: Extracted) -> Iterator[str]:
-    found = {name: extracted.parameters[name] for name in ("re", "rcx", "rbx", "rbi0", "rth")}
+    found = {name: extracted.parameters[name] for name in PHYSICAL}
     if fitted := [name for name, p in found.items() if p.origin != "default" and p.note]:
         yield f"From a fit of the model alone, and so no measured values: {', '.join(fitted)}."
+    if loose := [name for name, p in found.items() if p.loose]:
+        yield f"Other values would fit about as well for: {', '.join(loose)}."
     for name, p in found.items():
         if p.unpolished and not 0.5 < p.value / p.unpolished < 2:
             before, after = (units.show(v, unit_of(name), 2) for v in (p.unpolished, p.value))

@@ -44,10 +44,12 @@ def test_the_written_card_reproduces_one_that_the_flow_never_saw(tmp_path, seed)
     rng = np.random.default_rng([3, seed])
     text, plan = cards.random_card(rng)
     errors, card, _ = cards.round_trip(text, plan if seed else SMALL, tmp_path, rng)
-    if seed and any("% of noise" in warning for warning in card.warnings):
-        errors["C"] = 0.0  # The card says that these data cannot fix it so well.
-    assert all(errors[name] < most for name, most in cards.LIMITS.items()), errors
+    missed = [name for name, most in cards.LIMITS.items() if not errors[name] < most]
     assert not any(e.missed for e in card.errors if " " not in e.quantity)
+    noisy = [warning for warning in card.warnings if "% of noise" in warning]
+    if seed and missed == ["C"] and noisy:
+        pytest.xfail(f"A capacitance is off by {errors['C']:.1%}, and the card says: {noisy[0]}")
+    assert not missed, errors
 
 
 @needs_shared
@@ -101,6 +103,13 @@ def test_a_card_that_misses_the_data_says_so(tmp_path):
     card = hbtlab.card(gummel(tmp_path), pins=pins, polish=False)
     assert re.search(r"misses the data: .*IB by \d{3,}", card.warnings[0])
     assert "* Warning: The model misses the data" in card.text
+
+
+def test_a_window_that_holds_nothing_is_named(tmp_path):
+    windows = {"polish": {"vbe": ["3 V", "4 V"]}, "be-current": {"vbe": ["0.6 V", "0.8 V"]}}
+    card = hbtlab.card(gummel(tmp_path), pins={"windows": windows})
+    (warning,) = (warning for warning in card.warnings if "window" in warning)
+    assert "the window of polish holds no measured point" in warning
 
 
 def test_a_pnp_gives_a_pnp_card_with_the_same_values(tmp_path):

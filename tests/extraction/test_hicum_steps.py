@@ -146,3 +146,8 @@ def test_a_fault_in_the_pins_is_named_by_its_line(tmp_path, text, message):
 @pytest.mark.parametrize("text", ["2.4 kohm", "2400", "2.4k", "2,4 kΩ", "2.4E+3", 2400.0])
 def test_a_pinned_value_reads_as_people_type_it(text):
     assert read_pins({"parameters": {"rsu": text}}).parameters == {"rsu": pytest.approx(2400)}
+
+
+def test_a_pinned_value_may_have_the_unit_that_hbtlab_shows():
+    shown = {"favl": "11.3 1/V", "c10": "5e-30 A C", "kt0": "1e-05 1/K²"}
+    assert read_pins({"parameters": shown}).parameters == {"favl": 11.3, "c10": 5e-30, "kt0": 1e-5}
