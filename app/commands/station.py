@@ -47,7 +47,10 @@ def init(
 def check(station: StationFile, card: Card = None, trace: Trace = None, json: Json = False) -> None:
     """Identify each instrument and say what is wrong, with the outputs off."""
     checkups = hbtlab.check(station, sim=card, trace=trace)
-    make_printer(json).checkups(checkups)
+    printer = make_printer(json)
+    if card is not None:
+        printer.say("Emulators answered in place of the instruments. No address below was opened.")
+    printer.checkups(checkups)
     raise typer.Exit(1 if any(checkup.problems for checkup in checkups) else 0)
 
 

@@ -80,6 +80,7 @@ def test_what_init_writes_passes_check_and_probe_and_is_never_replaced(hbtlab):
     assert hbtlab("init", "new")[0] == 0
     status, out, _ = hbtlab("check", "new/station.yaml", "--sim", "sige-hs")
     assert (status, out.split()[-5:]) == (0, ["Ready.", "All", "outputs", "are", "off."])
+    assert out.startswith("Emulators answered in place of the instruments.")
     status, out, _ = hbtlab(
         "probe", "new/recipe.yaml", "--station", "new/station.yaml", "--sim", "sige-hs", "--json"
     )
