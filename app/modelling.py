@@ -1,6 +1,5 @@
 """From runs and measured files, or from geometry-specific parameters, to a HICUM/L2 card."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from hbtlab.core.errors import InputError, quoted
+from hbtlab.core.text import require_room, write_file
 from hbtlab.extraction.hicum import specific_file
 from hbtlab.extraction.hicum.cards import Request, card_of, scaled_card
 from hbtlab.extraction.hicum.family import Tell
@@ -81,12 +81,12 @@ def card(
             found = transistors_in(chosen, request.pins, pool, warnings)
             if out is not None and found.is_family:
                 _require_no_input(beside := specific_path(out), inputs)
-                _require_new(beside, overwrite)
+                require_room(beside, overwrite=overwrite)
             made = card_of(found, request, tell)
     if beside and made.specific:
-        _write(beside, specific_file.specific_text(made.specific), overwrite)
+        write_file(beside, specific_file.specific_text(made.specific).encode(), overwrite=overwrite)
     if out is not None:
-        _write(Path(out), made.text, overwrite)
+        write_file(Path(out), made.text.encode(), overwrite=overwrite)
     if report is not None:
         title = f"HICUM/L2 card {made.name}"
         write_report(Path(report), title, sections(made), made.subject, overwrite=overwrite)
@@ -121,19 +121,4 @@ def _require_card_file(path: Path, overwrite: bool) -> None:
     """Only a SPICE file is ever replaced, so that a slip of the hand cannot cost a measurement."""
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a card's name must end in {', '.join(_SUFFIXES)}.")
-    _require_new(path, overwrite)
-
-
-def _require_new(path: Path, overwrite: bool) -> None:
-    if not overwrite and os.path.lexists(path):
-        raise InputError(f"{path}: already exists. Choose another name, or add --overwrite.")
-
-
-def _write(path: Path, text: str, overwrite: bool) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write(text)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot write here ({cause}).") from None
+    require_room(path, overwrite=overwrite)

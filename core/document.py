@@ -55,7 +55,7 @@ class Document:
         except (yaml.YAMLError, ValueError, OverflowError) as error:  # The last two: bad escapes.
             raise InputError(f"{name}: not valid YAML: {str(error).splitlines()[0]}.") from None
         if root is None:
-            raise InputError(f"{name}: the file is empty. `hbtlab init` writes an example.")
+            raise InputError(f"{name}: the file is empty.")
         return cls(name, builder.build(root, ()), text, builder.lines)
 
     def error(self, place: Place, cause: str) -> InputError:

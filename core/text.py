@@ -64,6 +64,16 @@ def require_new(path: Path) -> None:
         raise InputError(f"{path}: exists already, and is never overwritten. Choose another name.")
 
 
+def require_room(path: Path, *, overwrite: bool) -> None:
+    """For a command that has --overwrite."""
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path}: already exists. Choose another name, or add --overwrite.")
+
+
+def write_file(path: Path, content: bytes, *, overwrite: bool) -> None:
+    (_write_over if overwrite else write_new)(path, content)
+
+
 def write_new(path: Path, content: bytes) -> None:
     """Writes a file that does not exist yet: whole, or not at all."""
     require_new(path)
@@ -87,7 +97,7 @@ def write_all(files: Mapping[Path, bytes]) -> None:
         raise
 
 
-def write_over(path: Path, content: bytes) -> None:
+def _write_over(path: Path, content: bytes) -> None:
     """An earlier file stays as it is until the new one is whole."""
     with _writing(path):
         target = path.resolve()

@@ -1,6 +1,5 @@
 """One self-contained HTML file from sections of text, tables and plots, and its plots as files."""
 
-import os
 import re
 from collections.abc import Sequence
 from html import escape
@@ -8,7 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from hbtlab.core.errors import InputError
-from hbtlab.core.text import write_new, write_over
+from hbtlab.core.text import require_room, write_file
 from hbtlab.views.document import Block, Section, figures
 from hbtlab.views.markup import Html, anchor, join, render, tag
 from hbtlab.views.web.assets import asset, fingerprint, policy, whole_page
@@ -57,15 +56,14 @@ def write_report(
 ) -> None:
     require_writable(path, overwrite=overwrite)
     content = report_html(title, sections, subtitle).encode(errors="replace")
-    (write_over if overwrite else write_new)(path, content)
+    write_file(path, content, overwrite=overwrite)
 
 
 def require_writable(path: Path, *, overwrite: bool) -> None:
     """Only an HTML file is ever replaced, so that a slip of the hand cannot cost a measurement."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report's name must end in .html.")
-    if not overwrite and os.path.lexists(path):
-        raise InputError(f"{path}: already exists. Choose another name, or add --overwrite.")
+    require_room(path, overwrite=overwrite)
 
 
 def save_plots(folder: Path, sections: Sequence[Block], *, overwrite: bool = False) -> list[Path]:
@@ -77,8 +75,8 @@ def save_plots(folder: Path, sections: Sequence[Block], *, overwrite: bool = Fal
         plots[f"{number:03d}-{'-'.join(words)[:80]}"] = plot
     paths = {name: [folder / f"{name}.{kind}" for kind in ("svg", "png")] for name in plots}
     files = [path for pair in paths.values() for path in pair]
-    for path in () if overwrite else filter(os.path.lexists, files):
-        raise InputError(f"{path}: already exists. Choose another folder, or add --overwrite.")
+    for path in files:
+        require_room(path, overwrite=overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, plot in plots.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import hbtlab
-from hbtlab.core.text import write_over
+from hbtlab.core.text import write_file
 from hbtlab.data.store import RunStore, read_run
 from hbtlab.printer import Printer
 from support import ROOT
@@ -69,5 +69,5 @@ def test_a_full_disk_leaves_no_half_report_and_keeps_the_earlier_one(tmp_path):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (list(tmp_path.iterdir()), earlier.read_text()) == ([earlier], "earlier")
-    write_over(earlier, b"later")
+    write_file(earlier, b"later", overwrite=True)
     assert (list(tmp_path.iterdir()), earlier.read_text()) == ([earlier], "later")
