@@ -222,5 +222,6 @@ class Columns:
                 if meant not in self.numbers:
                     hint = "temp_c or temp_k" if meant == "temp" else meant
                     self.doubts.append(
-                        f"the column {quoted(header)} was not used. Did you mean {hint}?"
+                        f"the column {quoted(header)} was not used. Did you mean {hint}? "
+                        "--column says what it holds."
                     )

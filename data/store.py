@@ -70,7 +70,8 @@ def require_free(folder: Path) -> None:
         raise InputError(f"{folder}: cannot store a run here ({error.strerror}).") from None
     if taken:
         raise InputError(
-            f"{folder}: already holds a run. Choose another folder, or go on with `hbtlab resume`."
+            f"{folder}: already holds a run. Choose another folder. If that run was interrupted, "
+            "`hbtlab resume` goes on with it."
         )
     if is_file:
         raise InputError(f"{folder}: this is a file. A run needs a folder of its own.")
