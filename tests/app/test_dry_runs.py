@@ -212,6 +212,7 @@ def test_a_plain_sweep_gives_ft(tmp_path):
     assert 7.5 < float(ft.basis.split("IC = ")[1].removesuffix(" mA")) < 30
 
 
+@pytest.mark.soak
 @needs_ngspice
 @needs_shared
 def test_the_four_sequences_run_on_a_foundry_card(tmp_path):

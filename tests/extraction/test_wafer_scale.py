@@ -7,7 +7,7 @@ import pytest
 
 from hbtlab import extend
 from hbtlab.data.record import Drive, Record, Site, Target, Trace
-from hbtlab.extraction import corrections, die_results
+from hbtlab.extraction import deembedding, die_results
 from hbtlab.extraction.live import Extraction
 from hbtlab.extraction.method import method
 from support.registry import own_registry  # noqa: F401
@@ -52,7 +52,7 @@ def fed(extraction, *records):
 
 def test_dummies_on_every_die_cause_no_work_on_the_others(calls, monkeypatch):
     deembedded, advised = (
-        spy(monkeypatch, corrections, "deembed"),
+        spy(monkeypatch, deembedding, "deembed"),
         spy(monkeypatch, die_results, "advise"),
     )
     live, dies = Extraction(methods=["inner"]), [f"{x},0" for x in range(6)]
@@ -87,6 +87,6 @@ def test_a_method_that_asks_for_dummies_gets_raw_records_and_runs_again_for_each
 
 @pytest.mark.parametrize("kind", ["doubt", "remark"])
 def test_what_the_deembedding_notes_reaches_the_estimate(calls, monkeypatch, kind):
-    monkeypatch.setattr(corrections, "deembed", lambda r, _: replace(r, notes={kind: "Mind."}))
+    monkeypatch.setattr(deembedding, "deembed", lambda r, _: replace(r, notes={kind: "Mind."}))
     (estimate,) = fed(Extraction(methods=["inner"]), rf("0,0")).results
     assert (estimate.warnings, estimate.trusted) == (("Mind.",), kind == "remark")
