@@ -10,6 +10,7 @@ from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
 
+_NEARLY_SINGULAR = 1e6
 _ADMITTANCES: WeakKeyDictionary[Record, Complexes] = WeakKeyDictionary()
 
 
@@ -22,19 +23,24 @@ def admittance(record: Record) -> Complexes:
 
 
 def y_of(s: Complexes) -> Complexes:
-    return _converted(network.s2y, s)
+    return _converted(lambda m: network.s2y(m, Z0) * Z0, s) / Z0
 
 
 def s_of(y: Complexes) -> Complexes:
-    return _converted(network.y2s, y)
+    return _converted(lambda m: network.y2s(m / Z0, Z0), y * Z0)
 
 
-def _converted(conversion: Callable[..., Complexes], matrices: Complexes) -> Complexes:
-    """All biases in one call, since scikit-rf is slow to call. It raises on NaN."""
-    known = np.isfinite(matrices).all(axis=(-2, -1))
-    result = np.full(matrices.shape, np.nan, dtype=complex)
-    if known.any():
-        result[known] = conversion(matrices[known], Z0)
+def _converted(careful: Callable[[Complexes], Complexes], matrices: Complexes) -> Complexes:
+    """(1 - M)/(1 + M) leads from S to Y·Z0 and back.
+
+    scikit-rf is ten times slower, but it copes with an ideal short or through, which is singular.
+    """
+    one = np.eye(2)
+    with np.errstate(all="ignore"):
+        result: Complexes = 2 * inverse(one + matrices.astype(complex)) - one
+    regular = (np.abs(result) < _NEARLY_SINGULAR).all(axis=(-2, -1))
+    if (singular := ~regular & np.isfinite(matrices).all(axis=(-2, -1))).any():
+        result[singular] = careful(matrices[singular])
     return result
 
 
