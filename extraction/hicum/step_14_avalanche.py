@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hbtlab.extraction.estimate import NotApplicable
 from hbtlab.extraction.hicum import misfit
 from hbtlab.extraction.hicum.response import from_currents, inside
 from hbtlab.extraction.hicum.step import Work, step
@@ -16,13 +17,23 @@ _USUAL_EXPONENT = 8.0
 def avalanche(work: Work) -> None:
     """IAVL = IC·favl·V·exp(-qavl/(CjCi·V)) with V = vdci + VCB: a straight line in logs.
 
-    It shows first where the gain is highest, which for a SiGe transistor is in the cold. So every
-    temperature counts at which the law of IB is known.
+    It shows first where the gain is highest, which for a SiGe transistor is in the cold. So where
+    tnom shows none, the other temperatures count too, once the law of IB is known there.
     """
+    try:
+        _fit(work, nominal=True)
+    except NotApplicable:
+        # Only as a last resort: an error of the temperature laws passes for avalanche too.
+        if not work.card["vge"].step or "favl" in work.settled:
+            raise
+        _fit(work, nominal=False)
+
+
+def _fit(work: Work, *, nominal: bool) -> None:
     p, values = work.points, work.values
     usable = p.forward & np.isfinite(p.ib) & (p.vcb > 0.1) & (p.drive > 1e-4)
     windows = ((p.drive < 0.1) & (p.vcb > 0.4), p.drive < 0.7)
-    points = work.pick(usable, *windows, least=8, nominal=not work.card["vge"].step)
+    points = work.pick(usable, *windows, least=8, nominal=nominal)
     without = from_currents(values | {"favl": 0.0}, points).ib
     lost = without - points.ib
     visible = np.clip(5 * np.median(np.abs(lost / without)), *_VISIBLE)
