@@ -81,6 +81,14 @@ def test_avalanche_is_found_where_only_the_cold_shows_it():
     assert found == pytest.approx({"favl": HS["favl"], "qavl": HS["qavl"]}, rel=0.1, abs=0)
 
 
+def test_a_wrong_temperature_law_does_not_pass_for_avalanche():
+    vc = np.linspace(0.6, 1.9, 24)
+    records = [gummel(HS), sweep(HS, 300.0, 0.72, vc), sweep(HS, 398.0, 0.6, vc)]
+    wrong = Parameter(HS["vge"] + 0.02, "extracted", "temperature")
+    found = found_by("avalanche", records, known(HS, favl=0.0, qavl=0.0) | {"vge": wrong})
+    assert found == pytest.approx({"favl": HS["favl"], "qavl": HS["qavl"]}, rel=0.1, abs=0)
+
+
 def test_rth_does_not_make_up_for_a_guessed_emitter_resistance():
     records = [gummel(HV, vcb=vcb) for vcb in (0.0, 0.5)]
     found = found_by("thermal-resistance", records, known(HV, re=10 * HV["re"], rth=5e3))
