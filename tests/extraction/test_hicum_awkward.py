@@ -81,8 +81,8 @@ def test_avalanche_is_found_where_only_the_cold_shows_it():
     assert found == pytest.approx({"favl": HS["favl"], "qavl": HS["qavl"]}, rel=0.1, abs=0)
 
 
-def test_a_wrong_temperature_law_does_not_pass_for_avalanche():
-    vc = np.linspace(0.6, 1.9, 24)
+def test_where_tnom_shows_avalanche_a_wrong_temperature_law_does_not_move_it():
+    vc = np.linspace(0.6, 2.3, 24)
     records = [gummel(HS), sweep(HS, 300.0, 0.72, vc), sweep(HS, 398.0, 0.6, vc)]
     wrong = Parameter(HS["vge"] + 0.02, "extracted", "temperature")
     found = found_by("avalanche", records, known(HS, favl=0.0, qavl=0.0) | {"vge": wrong})
