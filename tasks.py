@@ -57,10 +57,18 @@ def install(*, dev):
     call(
         "python",
         *PIP,
-        "--no-compile",  # Most of plotly, pandas and scipy is never imported.
         *("--editable", ".[dev]" if dev else "."),
         *("--config-settings", "editable_mode=strict"),
         stdout=sys.stderr,  # Standard output belongs to the task, for `demo --json`.
+    )
+    # As pip does for the libraries. With PYTHONDONTWRITEBYTECODE, every start would compile anew.
+    call(
+        "python",
+        "-m",
+        "compileall",
+        "-q",
+        *ROOT.glob("build/__editable__.hbtlab-*"),
+        stdout=sys.stderr,
     )
     stamp.write_text(f"{current} {'dev' if dev else ''}", encoding="ascii")
 
