@@ -55,6 +55,7 @@ def test_the_written_card_reproduces_one_that_the_flow_never_saw(tmp_path, seed)
 @needs_shared
 @needs_ngspice
 @pytest.mark.seeds(sample=1, soak=4)
+@pytest.mark.soak
 def test_a_measured_transistor_is_met_within_a_tenth(tmp_path, seed):
     folder = MEASURED / ("npn13g2_T03", "npn13g2_T01", "npn13g2l_T00", "npn13g2l_T03")[seed]
     card = hbtlab.card(folder, out=tmp_path / "ihp.lib")

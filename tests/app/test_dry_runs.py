@@ -22,7 +22,9 @@ def holds(estimate, value):
 
 
 @pytest.mark.seeds(sample=1, soak=10)
-@pytest.mark.parametrize("card", PLAIN_CARDS)
+@pytest.mark.parametrize(  # In the sample, the demo stands for sige-hs.
+    "card", [pytest.param(c, marks=[pytest.mark.soak] * (c == "sige-hs")) for c in PLAIN_CARDS]
+)
 def test_each_plain_card_is_measured_right(tmp_path, card, seed):
     run = dry_run(
         tmp_path / "run", recipe(ipk=f"{IPK[card]} A"), sim=hbtlab.Simulation(card, seed=seed)

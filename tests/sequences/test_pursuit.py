@@ -71,6 +71,7 @@ def test_the_stored_run_gives_the_same_results(met):
     assert hbtlab.extract(met.out).results == met.result.results
 
 
+@pytest.mark.soak
 def test_repeats_end_as_soon_as_the_goal_is_met_and_the_seed_fixes_the_run(tmp_path):
     def narrow(name, goal):
         """The range has room for three temperatures only, so nothing but repeats can help."""
