@@ -1,7 +1,6 @@
 """Conversions and gains of two-ports. Matrices are the last two axes of an array of any shape."""
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from skrf import network
@@ -9,17 +8,16 @@ from skrf import network
 from hbtlab.core.arrays import Complexes, Floats
 from hbtlab.core.physics import Z0
 from hbtlab.data.record import Record
+from hbtlab.extraction.memo import per_record
 
 _NEARLY_SINGULAR = 1e6
-_ADMITTANCES: WeakKeyDictionary[Record, Complexes] = WeakKeyDictionary()
 
 
+@per_record
 def admittance(record: Record) -> Complexes:
     """Y at the record's distinct frequencies, rising. It is kept, since many methods ask."""
-    if record not in _ADMITTANCES:
-        _, rising = np.unique(np.asarray(record.frequency), return_index=True)
-        _ADMITTANCES[record] = y_of(np.asarray(record.s)[:, rising])
-    return _ADMITTANCES[record]
+    _, rising = np.unique(np.asarray(record.frequency), return_index=True)
+    return y_of(np.asarray(record.s)[:, rising])
 
 
 def y_of(s: Complexes) -> Complexes:

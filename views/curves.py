@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from hbtlab.core.arrays import Floats
 from hbtlab.data.geometry import Diode, Geometry, Strip, Tetrode
 from hbtlab.data.record import TERMINALS, Drive, Record, Target
 from hbtlab.extraction.drawing import typeset
+from hbtlab.extraction.memo import per_record
 from hbtlab.extraction.plot import Axis, Plot, Series
 from hbtlab.views import words
 from hbtlab.views.digest import grouped
@@ -37,7 +37,6 @@ class _Kind:
 
 
 _Curves = dict[_Kind, list[Series]]
-_KNOWN: WeakKeyDictionary[Record, _Curves] = WeakKeyDictionary()  # The live page asks often.
 
 
 def measured_figures(records: Sequence[Record]) -> list[Figure]:
@@ -55,9 +54,7 @@ def _dc_figures(records: Sequence[Record], structure: str) -> Iterator[Figure]:
     sweeps: dict[_Kind, list[list[Series]]] = {}
     for record in records:
         if record.target is Target.DEVICE and record.size > 1:
-            if record not in _KNOWN:
-                _KNOWN[record] = _curves(record)
-            for kind, series in _KNOWN[record].items():
+            for kind, series in _curves(record).items():
                 sweeps.setdefault(kind, []).append(series)
     for kind, every in sweeps.items():
         kept = _evenly(every, _MOST_SWEEPS)
@@ -66,6 +63,7 @@ def _dc_figures(records: Sequence[Record], structure: str) -> Iterator[Figure]:
         yield Figure(plot, structure, words.listed(_count(len(kept), len(every), "sweep"), flagged))
 
 
+@per_record  # The live page asks often.
 def _curves(record: Record) -> _Curves:
     curves: _Curves = {}
     points = np.array(_evenly(range(record.size), _MOST_POINTS))
