@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from hbtlab.data.geometry import Emitter
@@ -107,19 +107,26 @@ class Estimate:
         """Whether a transistor can have this value. No view shows one that it cannot."""
         return self.value >= 0 or self.quantity not in _POSITIVE
 
+    def changed(self, **fields: object) -> "Estimate":
+        """As `dataclasses.replace`, but several times as fast: each sweep has all judged anew."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **fields)
+        return other
+
     def within(self, budget: ErrorBudget) -> "Estimate":
         """With this budget, and the interval that it adds up to."""
-        return replace(self, interval=around(self.value, budget.half_width), budget=budget)
+        return self.changed(interval=around(self.value, budget.half_width), budget=budget)
 
     def noting(self, *warnings: str) -> "Estimate":
-        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+        every = tuple(dict.fromkeys((*self.warnings, *warnings)))
+        return self.changed(warnings=every)
 
     def showing(self, *plots: Plot) -> "Estimate":
-        return replace(self, plots=(*self.plots, *plots))
+        return self.changed(plots=(*self.plots, *plots))
 
     def doubting(self, *causes: str) -> "Estimate":
         """With any cause, the estimate can no longer be recommended."""
-        return replace(self.noting(*causes), trusted=self.trusted and not causes)
+        return self.noting(*causes).changed(trusted=self.trusted and not causes)
 
     def as_dict(self) -> dict[str, Any]:
         return {

@@ -115,7 +115,7 @@ def straight_window(x: Floats, y: Floats, most: float, least_points: int) -> Mas
 
 def levels(values: Floats, gap: float) -> Ints:
     """Numbers the values' clusters in rising order. A step of more than `gap` starts a new one."""
-    ordered = np.unique(values)
+    ordered = np.sort(values)
     return np.searchsorted(ordered[1:][np.diff(ordered) > gap], values, side="right")
 
 

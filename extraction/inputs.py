@@ -20,6 +20,15 @@ class Input:
     fitted: object = None  # Of a process-wide quantity: the lender's `Estimate.fitted`
 
 
+def nearly_same(old: Mapping[str, Input], new: Mapping[str, Input], slack: float) -> bool:
+    """Whether no value and no error has moved by more than this share of the error."""
+    return old.keys() == new.keys() and all(
+        (was.source, was.caveat) == (now.source, now.caveat)
+        and max(abs(now.value - was.value), abs(now.error - was.error)) <= slack * now.error
+        for was, now in ((old[name], new[name]) for name in new)
+    )
+
+
 def values_of(inputs: Mapping[str, Input]) -> dict[str, float]:
     return {name: known.value for name, known in inputs.items()}
 

@@ -373,6 +373,7 @@ def _ending(book: Logbook) -> Iterator[None]:
 def _verdict(simulated: SimulatedStation, runner: Runner, results: list[Estimate]) -> Verdict:
     ledger, plan, book = simulated.bench.ledger, runner.plan, runner.book
     destroyed = [f"the transistor was destroyed: {ledger.destroyed}"] if ledger.destroyed else []
+    too_hot = overheating(ledger.peaks["tj"], max(s.limits["tj"] for s in plan.structures))
     return Verdict(
         {
             account: book.time.seconds[account]
@@ -381,6 +382,6 @@ def _verdict(simulated: SimulatedStation, runner: Runner, results: list[Estimate
         ledger.peaks["tj"] or None,
         ledger.peaks["power"],
         limit_hits(runner.acquisition.records, runner.acquisition.refused),
-        destroyed + overheating(ledger.peaks["tj"], plan) + list(dict.fromkeys(ledger.abuses)),
+        destroyed + too_hot + list(dict.fromkeys(ledger.abuses)),
         Truths(simulated.truth, results),
     )

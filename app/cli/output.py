@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.text import Text
@@ -18,8 +18,6 @@ from hbtlab.data.run.store import is_run
 from hbtlab.results.result import Result, summary_of
 from hbtlab.sequences.control import Control
 from hbtlab.sequences.events import Event, Listener, Operator, Progress
-from hbtlab.sequences.gummel import Gummel
-from hbtlab.sequences.run.station_check import Checkup
 from hbtlab.views.blocks import Block, Section, Verbatim
 from hbtlab.views.ending import Ending
 from hbtlab.views.sections import station
@@ -30,6 +28,10 @@ from hbtlab.views.terminal.prompt import ConsoleOperator, wait_for_enter
 from hbtlab.views.terminal.summary import print_summary
 from hbtlab.views.wafer_selection import is_crowded
 from hbtlab.views.wording import counted, for_a_shell, printable
+
+if TYPE_CHECKING:  # These load the drivers, which a command on files has no use for.
+    from hbtlab.sequences.gummel import Gummel
+    from hbtlab.sequences.run.station_check import Checkup
 
 _PIPE_WIDTH = 110
 
@@ -163,10 +165,10 @@ class Printer:
         else:
             print_summary(summary, closing, self.console)
 
-    def checkups(self, checkups: Sequence[Checkup]) -> None:
+    def checkups(self, checkups: Sequence["Checkup"]) -> None:
         self.show({"instruments": [asdict(c) for c in checkups]}, station.checkups(checkups))
 
-    def gummel(self, gummel: Gummel, *, simulated: bool) -> None:
+    def gummel(self, gummel: "Gummel", *, simulated: bool) -> None:
         curve = {name: values.tolist() for name, values in asdict(gummel).items()}
         outputs = self._ending.outputs if self._ending else ""
         blocks: list[Block] = [*simulated_mark(simulated), station.first_contact(gummel), outputs]

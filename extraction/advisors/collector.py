@@ -93,11 +93,7 @@ def _budgeted(estimate: Estimate) -> Estimate:
 def _judge(rivals: list[Estimate]) -> tuple[list[Estimate], str]:
     """The estimates of one transistor at one temperature, best first, and why it is the best."""
     # The choice by rank has compared intervals that did not allow for the spread yet.
-    outdated = set(map(disagreement, rivals))
-    rivals = [
-        replace(e, recommended=False, warnings=tuple(w for w in e.warnings if w not in outdated))
-        for e in rivals
-    ]
+    rivals = [_without_choice(e, rivals) if e.recommended else e for e in rivals]
     rivals = sorted(map(_with_spread, rivals), key=_standing)
     if not (sound := [e for e in rivals if e.trusted and e.interval]):
         return rivals, ""
@@ -105,11 +101,17 @@ def _judge(rivals: list[Estimate]) -> tuple[list[Estimate], str]:
     higher = [e for e in sound if e.method in _ORDER and _overrules(e, best)]
     if higher and best.method != "test-structure":
         best, reason = higher[0], _HIGHER.format(best.method)
-    chosen = replace(best, recommended=True)
+    chosen = best.changed(recommended=True)
     chosen = chosen.noting(*(disagreement(e) for e in sound if not _meet(best, e)))
     if best.method == "hf":
         chosen = chosen.noting(_ONLY_HF)
     return [chosen, *(e for e in rivals if e is not best)], reason
+
+
+def _without_choice(best: Estimate, rivals: list[Estimate]) -> Estimate:
+    outdated = {disagreement(e) for e in rivals if e.trusted and e is not best}
+    warnings = tuple(warning for warning in best.warnings if warning not in outdated)
+    return best.changed(recommended=False, warnings=warnings)
 
 
 def _overrules(rival: Estimate, best: Estimate) -> bool:
@@ -146,9 +148,9 @@ def _temperature_law(site: list[Estimate], unjudged: list[Estimate]) -> Iterator
     # A method that missed much of RCx at one temperature misses another share at the next.
     overruled = {
         e.method
-        for best in chosen
-        for e in dated
-        if e.conditions == best.conditions and e.trusted and e.interval and _overrules(best, e)
+        for best, *others in _grouped(dated, _conditions())
+        for e in others
+        if best.recommended and e.trusted and e.interval and _overrules(best, e)
     }
     for name, _ in Counter(e.method for e in chosen if e.method not in overruled).most_common():
         series = [

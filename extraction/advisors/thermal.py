@@ -9,6 +9,7 @@ from hbtlab.extraction.methods.simultaneous import NOT_ONE_DIODE
 from hbtlab.extraction.thermal.early_effect import MATTERS
 
 _LAW = ("rth0", "zeta_rth", "alpha_pd")
+_SITE = tuple(vars(Site()))
 _SAME = 0.05  # Values of Rth0 that are closer need no explaining, whatever their intervals.
 # The methods that can be recommended, and what each is blind to where it sees no cause for doubt.
 _BLIND_SPOTS = {
@@ -25,7 +26,7 @@ def advise(findings: Findings) -> Findings:
         site_of(e): e.method for e in findings.results if e.quantity == "rth0" and e.recommended
     }
     results = [
-        replace(e, recommended=e.trusted and e.method == winners.get(site_of(e)))
+        e.changed(recommended=e.trusted and e.method == winners.get(site_of(e)))
         if e.quantity in _LAW
         else e
         for e in findings.results
@@ -51,10 +52,11 @@ def _without_stopgaps(results: list[Estimate]) -> list[Estimate]:
 
     On a wafer its Rth stays beside an Rth0, or the die that calibrates would be a hole in the map.
     """
-    others = {(e.quantity, site_of(e)) for e in results if e.recommended and e.method != "band-gap"}
+    rivals = (e for e in results if e.quantity in ("rth0", "rth", "re") and e.method != "band-gap")
+    others = {(e.quantity, site_of(e)) for e in rivals if e.recommended}
     others |= {("rth", site) for quantity, site in others if quantity == "rth0" and not site.die}
     return [
-        replace(e, recommended=False)
+        e.changed(recommended=False)
         if e.method == "band-gap" and (e.quantity, site_of(e)) in others
         else e
         for e in results
@@ -63,7 +65,7 @@ def _without_stopgaps(results: list[Estimate]) -> list[Estimate]:
 
 def site_of(estimate: Estimate | Skipped) -> Site:
     known = estimate.conditions
-    return Site(**{name: str(known[name]) for name in vars(Site()) if name in known})
+    return Site(**{name: str(known[name]) for name in _SITE if name in known})
 
 
 def _sentences(estimates: list[Estimate], obstacle: str | None) -> Iterator[str]:

@@ -21,6 +21,9 @@ _POLL = 0.05  # s. On Windows, Ctrl-C does not end an endless wait.
 # After each exchange with an instrument, the run waits this long for a method that computes to
 # let go of the interpreter. Python's own 5 ms would be several times the run's time per point.
 _SWITCH_INTERVAL = 5e-5
+# Of a borrowed value's error. A choice: every sweep moves Rth0 a little, and a smaller move is not
+# worth running its borrowers again at every temperature. The run's last findings have no slack.
+_SLACK = 0.1
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ class Background:
         while self._thread.is_alive():
             self._thread.join(_POLL)
         self._lanes.hold(False)
-        self._round(0.0)
+        self._take(0.0)
+        self._extract()
         while True:
             busy = self._lanes.busy()
             if self._inbox.empty() and all(seconds > HANGS_AFTER for seconds in busy.values()):
@@ -106,14 +110,18 @@ class Background:
     def _round(self, timeout: float | None) -> None:
         """Takes all that has come, so that extraction skips to the newest data."""
         if self._take(timeout):
-            self.guarding = AsOf(self._taken, self._extraction.guarding())
-            self._news.put(None)
-            self._findings = self._extraction.findings(self._lanes.call)
-            if self._newest:
-                self._changed(self._newest, self._findings)
+            self._extract()
         if self._lanes.due() <= time.monotonic() and self._inbox.empty():
             self.settled = AsOf(self._taken, self._findings)
             self._news.put(None)
+
+    def _extract(self) -> None:
+        self.guarding = AsOf(self._taken, self._extraction.guarding())
+        self._news.put(None)
+        slack = 0.0 if self._stopped else _SLACK
+        self._findings = self._extraction.findings(self._lanes.call, slack)
+        if self._newest:
+            self._changed(self._newest, self._findings)
 
     def _take(self, timeout: float | None) -> bool:
         items = []

@@ -12,7 +12,7 @@ from hbtlab.data.record import Record, Site
 from hbtlab.extraction.engine.corrected_sweep import CorrectedSweep
 from hbtlab.extraction.engine.obstacles import with_what_is_there
 from hbtlab.extraction.estimate import Estimate, NotApplicable, Skipped
-from hbtlab.extraction.inputs import Input
+from hbtlab.extraction.inputs import Input, nearly_same
 from hbtlab.extraction.method import Given, Method
 from hbtlab.extraction.rf.deembedding import without_raw_ones
 
@@ -28,7 +28,7 @@ class Batch:
     temperature: float | None
     sweeps: list[CorrectedSweep] = field(default_factory=list)
     answer: Answer | None = None  # The latest. It lags while a slow method is at work.
-    stale: bool = True  # Its sweeps, or their dummies, may have changed since `call`.
+    corrected: list[Record] = field(default_factory=list)  # Emptied when their dummies change
     call: "Call | None" = None  # The latest.
 
     @property
@@ -36,13 +36,21 @@ class Batch:
         known = {} if self.temperature is None else {"temperature": self.temperature}
         return {**known, **self.site.conditions()}
 
-    def next_call(self, given: Given, inputs: Mapping[str, Input]) -> "Call | None":
-        """None, where the method would get what it got the last time."""
+    def next_call(self, given: Given, inputs: Mapping[str, Input], slack: float) -> "Call | None":
+        """None, where the method would get what it got the last time.
+
+        With `slack`, an input that has moved by no more than that share of its error is the same.
+        """
+        if self.call and len(self.corrected) == len(self.sweeps):
+            last = self.call.given
+            if (last.dummies, last.results) == (given.dummies, given.results) and (
+                last.inputs == inputs or (slack and nearly_same(last.inputs, inputs, slack))
+            ):
+                return None
         given = replace(given, inputs=inputs)
-        if self.call and not self.stale and self.call.given == given:
-            return None
-        self.stale, inner = False, self.method.rf and not self.method.dummies
-        records = tuple(sweep.corrected(deembedded=inner) for sweep in self.sweeps)
+        inner, new = self.method.rf and not self.method.dummies, self.sweeps[len(self.corrected) :]
+        self.corrected += [sweep.corrected(deembedded=inner) for sweep in new]
+        records = tuple(self.corrected)
         doubts = [sweep.doubt for sweep in self.sweeps]
         remarks = []
         if inner:
@@ -77,10 +85,11 @@ class Call:
 
     def make(self) -> None:
         batch, method = self.batch, self.batch.method
+        removed = [r.notes["removed"]["text"] for r in self.records if "removed" in r.notes]
         try:
             with np.errstate(all="ignore"):
                 estimates = [
-                    self._labelled(estimate)
+                    self._labelled(estimate, removed)
                     for estimate in method.function(list(self.records), self.given)
                     if all(map(math.isfinite, (estimate.value, *(estimate.interval or ()))))
                 ]
@@ -93,12 +102,13 @@ class Call:
             nothing = Skipped(method.name, "the data fix no value", batch.conditions)
             batch.answer = estimates or nothing
 
-    def _labelled(self, estimate: Estimate) -> Estimate:
-        conditions = {**estimate.conditions, **self.batch.conditions}
-        labelled = replace(estimate, method=self.batch.method.name, conditions=conditions)
-        removed = (r.notes["removed"]["text"] for r in self.records if "removed" in r.notes)
-        basis = "; ".join(filter(None, dict.fromkeys([estimate.basis, *removed])))
-        labelled = replace(labelled, basis=basis)
+    def _labelled(self, estimate: Estimate, removed: list[str]) -> Estimate:
+        labelled = replace(
+            estimate,
+            method=self.batch.method.name,
+            conditions={**estimate.conditions, **self.batch.conditions},
+            basis="; ".join(filter(None, dict.fromkeys([estimate.basis, *removed]))),
+        )
         if labelled.trusted and not labelled.possible:
             labelled = labelled.doubting("No transistor has a negative value of this.")
         return labelled.doubting(*self.doubts).noting(*self.remarks)

@@ -48,7 +48,7 @@ class CorrectedSweep:
         if record.leads is not None or leads is None:
             return record
         before, used, after = self._corrected.get(deembedded, (None, None, record))
-        if before is not record or used != leads:
+        if before is not record or (used is not leads and used != leads):
             after = checked_against_leads(leads.correcting(record))
             self._corrected[deembedded] = record, leads, after
         return after

@@ -14,7 +14,7 @@ from hbtlab.data.record import Site
 from hbtlab.extraction.engine.batch import Answer, Batch, Call
 from hbtlab.extraction.engine.corrected_sweep import CorrectedSweep, Dummies
 from hbtlab.extraction.engine.recommend import advise
-from hbtlab.extraction.estimate import Estimate, Findings, Skipped, meets
+from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 from hbtlab.extraction.fitting import SAME_TEMPERATURE
 from hbtlab.extraction.inputs import PROCESS_WIDE, Input
 from hbtlab.extraction.method import Given, Method
@@ -35,8 +35,9 @@ class DieResults:
         self.batches: list[Batch] = []
         self._lenders: dict[Batch, list[tuple[Batch, tuple[str, ...]]]] = {}  # By borrower
         self.findings = Findings()
-        self.process_wide: list[Estimate] = []  # What it may borrow from the run's dies
+        self.process_wide: list[Estimate] = []  # What it may borrow from the run's other dies
         self.guarding: list[Estimate] = []
+        self.slack = 0.0  # Of the latest update, as in `Batch.next_call`
         self._advised: dict[bool, list[Answer | None]] = {}  # What each of these two rests on
 
     def add(self, sweep: CorrectedSweep, methods: Iterable[Method]) -> None:
@@ -44,9 +45,7 @@ class DieResults:
         if size := size_of(sweep.raw):
             self._emitters.setdefault(sweep.raw.site.structure, size)
         for method in methods:
-            batch = self._batch(method, sweep)
-            batch.sweeps.append(sweep)
-            batch.stale = True
+            self._batch(method, sweep).sweeps.append(sweep)
 
     def revise(self, changed: set[CorrectedSweep], *, drop: bool) -> None:
         """The answers that rest on these sweeps are void at once, even a slow method's."""
@@ -57,7 +56,8 @@ class DieResults:
         self.batches = [batch for batch in self.batches if batch.sweeps]
         self._lenders.clear()
 
-    def update(self, caller: Caller) -> None:
+    def update(self, caller: Caller, slack: float) -> None:
+        self.slack = slack
         answers: dict[Batch, Answer | None] = {}
         shown = [b for b in self.batches if b.method.name in self._shown]
         if findings := self._judged([self._current(b, answers, caller) for b in shown], False):
@@ -68,7 +68,7 @@ class DieResults:
 
     def lent_to_process(self) -> list[Estimate]:
         """Its own trusted results that hold for other dies too."""
-        answers = (b.answer for b in self.batches if set(b.method.lends) & set(PROCESS_WIDE))
+        answers = (b.answer for b in self.batches if any(q in PROCESS_WIDE for q in b.method.lends))
         estimates = (e for answer in answers if isinstance(answer, list) for e in answer)
         return [e for e in estimates if e.quantity in PROCESS_WIDE and e.trusted and e.interval]
 
@@ -103,7 +103,8 @@ class DieResults:
         if batch in answers:
             return answers[batch]
         method = batch.method
-        if batch.temperature is None and any(b.temperature is not None for b in self._kin(batch)):
+        undated = method.per_temperature and batch.temperature is None
+        if undated and any(other.temperature is not None for other in self._kin(batch)):
             files = ", ".join(dict.fromkeys(sweep.raw.label for sweep in batch.sweeps))
             reason = f"left out what states no temperature, since other data do: {files}"
             answers[batch] = Skipped(method.name, reason, batch.conditions)
@@ -115,7 +116,7 @@ class DieResults:
         if method.follows:
             given = replace(given, results=self._recommended(answers, caller))
         try:
-            call = batch.next_call(given, inputs)
+            call = batch.next_call(given, inputs, self.slack)
         except Exception as error:
             batch.call = None
             batch.fail(error)
@@ -142,13 +143,13 @@ class DieResults:
         if batch not in self._lenders:
             self._lenders[batch] = list(_lending(self.batches, batch))
         for lender, lent in self._lenders[batch]:
-            if isinstance(answer := self._current(lender, answers, caller), list):
+            answer = answers.get(lender) or self._current(lender, answers, caller)
+            if isinstance(answer, list):
                 for estimate in answer:
                     if estimate.quantity in lent and estimate.trusted and estimate.interval:
                         offers[estimate.quantity].append((lender.method.rank, estimate))
-        place = replace(batch.site, structure=None).conditions()
         for estimate in self.process_wide:
-            if estimate.quantity in offers and not meets(estimate.conditions, place):
+            if estimate.quantity in offers:
                 offers[estimate.quantity].append((_OTHER_DIE, estimate))
         found = {name: self._best(name, own, batch.site) for name, own in offers.items()}
         return {name: known for name, known in found.items() if known}
@@ -157,8 +158,8 @@ class DieResults:
         def foreign(estimate: Estimate) -> bool:
             return estimate.conditions.get("structure") not in (None, site.structure)
 
-        own = [e for rank, e in offers if not foreign(e) and rank != _OTHER_DIE]
-        if quantity in self._given.inputs and not own:
+        own = (e for rank, e in offers if not foreign(e) and rank != _OTHER_DIE)
+        if quantity in self._given.inputs and not any(own):
             return self._given.inputs[quantity]
         if not offers:
             return None

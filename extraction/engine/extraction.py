@@ -13,7 +13,7 @@ from hbtlab.extraction.engine.die_results import Caller, DieResults, unfed
 from hbtlab.extraction.engine.obstacles import Obstacles
 from hbtlab.extraction.engine.recommend import advise
 from hbtlab.extraction.engine.reference_point import change
-from hbtlab.extraction.estimate import Estimate, Findings, Skipped
+from hbtlab.extraction.estimate import Estimate, Findings, Skipped, meets
 from hbtlab.extraction.method import Given, Method, all_methods, find_methods
 from hbtlab.extraction.wafer.maps import DEAD
 from hbtlab.extraction.windows import Window, windowed
@@ -78,11 +78,15 @@ class Extraction:
         else:
             self._obstacles.look_at(record, self._waiting())
 
-    def findings(self, caller: Caller = Call.make) -> Findings:
-        """A `caller` that leaves a call for later must `touch` its site once it is made."""
-        self._update(caller)
+    def findings(self, caller: Caller = Call.make, slack: float = 0.0) -> Findings:
+        """A `caller` that leaves a call for later must `touch` its site once it is made.
+
+        With `slack`, a result stands while what it borrowed moves by that share of its error.
+        """
+        self._changed |= {die: None for die in self._dies.values() if die.slack > slack}
+        self._update(caller, slack)
         self._share_within_process()
-        self._update(caller)
+        self._update(caller, slack)
         results: list[Estimate] = []
         skipped: list[Skipped] = []
         advice: list[str] = []
@@ -121,10 +125,10 @@ class Extraction:
         self._changed[die] = self._unguarded[die] = None
         return die
 
-    def _update(self, caller: Caller) -> None:
+    def _update(self, caller: Caller, slack: float) -> None:
         while self._changed:
             die = next(iter(self._changed))
-            die.update(caller)
+            die.update(caller, slack)
             self._lent[die] = die.lent_to_process()
             del self._changed[die]
 
@@ -136,7 +140,9 @@ class Extraction:
             kind = e.quantity, e.conditions.get("structure")
             best.setdefault(e.conditions.get("device"), {}).setdefault(kind, e)
         for site, die in self._dies.items():
-            if (offered := list(best.get(site.device, {}).values())) != die.process_wide:
+            place, narrowest = site.conditions(), best.get(site.device, {}).values()
+            offered = [estimate for estimate in narrowest if not meets(estimate.conditions, place)]
+            if offered != die.process_wide:
                 die.process_wide = offered
                 self._changed[die] = None
 
@@ -181,7 +187,7 @@ class Extraction:
                         and (die is own or any(sweep.wants_dummies for sweep in batch.sweeps))
                     )
                 ):
-                    batch.stale = True
+                    batch.corrected.clear()
                     self._changed[die] = self._unguarded[die] = None
 
     def _give_up(self, mark: Record, cause: str) -> None:

@@ -36,19 +36,19 @@ def _advisors() -> list[ModuleType]:
 def recommend(estimates: Iterable[Estimate], ranks: Mapping[str, int]) -> list[Estimate]:
     """The estimates in the order of a report, with the best trusted one of each kind marked."""
     rivals: dict[object, list[Estimate]] = {}
-    order = list(UNITS)
-    for estimate in sorted(
-        estimates, key=lambda e: order.index(e.quantity) if e.quantity in order else len(order)
-    ):
+    order = {quantity: place for place, quantity in enumerate(UNITS)}
+    for estimate in sorted(estimates, key=lambda e: order.get(e.quantity, len(order))):
         key = (estimate.quantity, frozenset(estimate.conditions.items()))
         rivals.setdefault(key, []).append(estimate)
     results = []
     for group in rivals.values():
-        best, *others = sorted(group, key=lambda e: (not e.trusted, ranks[e.method], e.half_width))
+        if len(group) > 1:
+            group.sort(key=lambda e: (not e.trusted, ranks[e.method], e.half_width))
+        best, *others = group
         for other in others:
             if other.trusted and _disagree(best, other):
                 best = best.noting(disagreement(other))
-        results += [replace(best, recommended=best.trusted), *others]
+        results += [best.changed(recommended=best.trusted), *others]
     return results
 
 

@@ -35,11 +35,11 @@ def fit_plot(
     curve = np.zeros(len(x), dtype=int) if curve is None else curve
     order = np.lexsort((x, curve))
     series, misfits = [], []
-    ordered = np.array([places[name] for name in names])[order]
+    ordered, points = np.fromiter(map(places.__getitem__, names), int)[order], np.array([x, model])
     for place in dict.fromkeys(ordered.tolist()):
         name, own = str(list(places)[place]), order[ordered == place]
         breaks = np.flatnonzero(np.diff(curve[own])) + 1
-        line_x, line_y = (np.insert(values[own], breaks, np.nan) for values in (x, model))
+        line_x, line_y = np.insert(points[:, own], breaks, np.nan, axis=1)
         series += [
             Series(name, x[own], y[own]),
             Series("Fit" if labels is None else name, line_x, line_y, "model"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
@@ -54,17 +55,27 @@ def deembed(record: Record, dummies: Sequence[Record]) -> Record:
     """
     if record.deembedded or record.s is None or record.frequency is None:
         return record
-    # A segment sweep need not rise, and may hold a frequency twice.
-    frequency, first = np.unique(record.frequency, return_index=True)
     if not any(dummy.target is Target.OPEN for dummy in dummies):
         if record.s_deembedded is not None:
+            frequency, first = _rising(record)
             s = record.s_deembedded[:, first]
             inner = replace(record, frequency=frequency, s=s, s_deembedded=s, deembedded=True)
             return with_note(inner, "remark", _FILES_OWN)
         if fault := record.notes.get("faulty_deembedding"):
             raise NoDummy(f"no open dummy was found, and the file's own de-embedded S {fault}")
-    raw = record.s[:, first]
     scheme, chosen = choose_dummies(record, dummies)
+    return _deembedded_with(record, scheme, *chosen)
+
+
+def _rising(record: Record) -> tuple[Floats, Ints]:
+    """Its frequencies and their places. A segment sweep need not rise, and may hold one twice."""
+    return np.unique(np.asarray(record.frequency), return_index=True)
+
+
+@per_record  # Each new dummy is offered to the die's sweeps, and most keep those that they have.
+def _deembedded_with(record: Record, scheme: str, *chosen: Record) -> Record:
+    frequency, first = _rising(record)
+    raw = np.asarray(record.s)[:, first]
     standards = {dummy.target: checked_s(dummy, frequency) for dummy in chosen}
     parasitics = _ALGEBRA[scheme](*standards.values())
     if cause := (
@@ -133,8 +144,7 @@ def choose_dummies(record: Record, dummies: Sequence[Record]) -> tuple[str, list
     if scheme == "open" and (offered[Target.SHORT1] or offered[Target.SHORT2]):
         missing = " and no ".join(target for target in DUMMY_SETS["lee"] if not offered[target])
         raise NoDummy(f"no {missing} dummy was found; short1 grounds port 1, and short2 port 2")
-    frequency = np.unique(np.asarray(record.frequency))
-    return scheme, [_nearest(record, frequency, offered[t]) for t in DUMMY_SETS[scheme]]
+    return scheme, [_nearest(record, offered[t]) for t in DUMMY_SETS[scheme]]
 
 
 def _distance(record: Record, dummy: Record) -> tuple[int, ...]:
@@ -149,25 +159,24 @@ def _distance(record: Record, dummy: Record) -> tuple[int, ...]:
 _measures_like = per_record(passive_standard)  # Each sweep asks it of every dummy.
 
 
-def _nearest(record: Record, frequency: Floats, offered: Sequence[Record]) -> Record:
-    target = offered[0].target
-    fitting = [dummy for dummy in offered if _rows(dummy, frequency) is not None]
-    if not fitting:
-        raise NoDummy(
-            f"the {target} dummy ({offered[0].label}) lacks some of the frequencies: it has "
-            f"{_span(offered[0])}, and the transistor {_span(record)}"
-        )
+def _nearest(record: Record, offered: Sequence[Record]) -> Record:
+    target, frequency = offered[0].target, _rising(record)[0]
 
     def distance(dummy: Record) -> tuple[object, ...]:
         """A run also keeps the touchdowns that missed their dummy."""
         apart = abs((dummy.time or 0.0) - (record.time or 0.0))
         return _measures_like(dummy) is not target, _distance(record, dummy), apart
 
-    best, *others = sorted(fitting, key=distance)
-    for other in others:
-        if distance(other) == distance(best) and not np.array_equal(_s(other), _s(best)):
-            raise NoDummy(f"both {best.label} and {other.label} could be the {target} dummy")
-    return best
+    for _, as_near in groupby(sorted(offered, key=distance), key=distance):
+        if fitting := [dummy for dummy in as_near if _rows(dummy, frequency) is not None]:
+            best, *others = fitting
+            for other in (d for d in others if not np.array_equal(_s(d), _s(best))):
+                raise NoDummy(f"both {best.label} and {other.label} could be the {target} dummy")
+            return best
+    raise NoDummy(
+        f"the {target} dummy ({offered[0].label}) lacks some of the frequencies: it has "
+        f"{_span(offered[0])}, and the transistor {_span(record)}"
+    )
 
 
 def checked_s(dummy: Record, frequency: Floats) -> Complexes:

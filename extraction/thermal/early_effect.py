@@ -71,9 +71,10 @@ def _drift(curves: list[Family], heating: Floats) -> float:
 
 
 def _of_one_temperature(points: Family, held: Held) -> Early | None:
-    curves = [curve for curve in points.curves() if np.ptp(curve.vce) >= _LEAST_SPAN]
-    if len(curves) < 3:
+    swept = np.unique(points.curve)[points.spans(points.vce) >= _LEAST_SPAN]
+    if len(swept) < 3:
         return None
+    curves = points.where(np.isin(points.curve, swept)).curves()
     ic = np.array([curve.ic.mean() for curve in curves])
     go = np.array([slope_of(curve.vce, np.log(curve.ic)) for curve in curves])
     low = (ic > _LOWEST * ic.max()) & (ic < _LINE_ENDS[held] * ic.max())

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from hbtlab.core.arrays import Floats, Ints
+from hbtlab.core.arrays import Floats, Ints, Mask
 from hbtlab.data.record import Drive, Record
 from hbtlab.extraction.fitting import levels
 from hbtlab.extraction.memo import per_record
@@ -114,10 +114,10 @@ class Family(OutputCurves):
         bias = levels(self.set_vcb, 2e-3)
         return [self.where(bias == number) for number in np.unique(bias)]
 
-    def heated(self) -> list[Self]:
+    def heated(self, among: Mask | bool = True) -> list[Self]:
         """The curves at medium injection that have enough points for a slope."""
-        least = _MEDIUM * self.ic.max()
-        return [c for c in self.curves() if c.ic.mean() > least and len({*c.vce.tolist()}) >= 3]
+        medium = self.where(among & (self.means(self.ic) > _MEDIUM * self.ic.max()))
+        return [curve for curve in medium.curves() if len({*curve.vce.tolist()}) >= 3]
 
 
 @lru_cache(maxsize=FAMILIES_KEPT)
@@ -134,10 +134,11 @@ def _family(held: Held, records: tuple[Record, ...]) -> Family:
 @lru_cache(maxsize=FAMILIES_KEPT)
 def twins_in(points: Family) -> tuple[tuple[Family, Family], ...]:
     """Curves at which the same value was held, at two temperatures that lie close together."""
-    steps = points.steps()
+    held_again = np.bincount(points.level[np.unique(points.curve, return_index=True)[1]]) > 1
+    steps = [step for step in points.steps() if held_again[step.level].any()]
     if all(warm.chuck.min() - cold.chuck.max() > WIDEST_PAIR for cold, warm in pairwise(steps)):
         return ()
-    curves = [curve for step in steps for curve in step.heated()]
+    curves = [curve for step in steps for curve in step.heated(held_again[step.level])]
     curves.sort(key=lambda curve: curve.level[0])
     return tuple(
         (cold, warm)

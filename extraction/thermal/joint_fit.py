@@ -19,6 +19,7 @@ from hbtlab.core.arrays import Floats, Ints
 from hbtlab.core.physics import T0
 from hbtlab.data.accuracy import Accuracy
 from hbtlab.extraction.error_budget import SOURCES
+from hbtlab.extraction.thermal.joint_jacobian import Jacobian
 from hbtlab.extraction.thermal.joint_terms import AVALANCHE, Terms
 from hbtlab.extraction.thermal.output_curves import OutputCurves
 
@@ -61,7 +62,7 @@ class ThermalFit:
     unknowns: Floats
     weights: Floats
     misfit: Floats  # Of each row: the points, then the priors
-    rows: Floats  # The Jacobian of the points
+    jacobian: Jacobian  # Of the points
     priors: Floats  # That of the priors
     normal: Floats  # The normal matrix of both
     _at: "_Try"
@@ -90,7 +91,7 @@ class ThermalFit:
     @property
     def residuals(self) -> Floats:
         """In V."""
-        return self.misfit[: len(self.rows)] * self.noise
+        return self.misfit[: -len(self.priors)] * self.noise
 
     @cached_property
     def heating(self) -> Floats:
@@ -100,7 +101,7 @@ class ThermalFit:
     @property
     def avalanche(self) -> Floats:
         """The volts by which it has raised VBE."""
-        return self.rows[:, AVALANCHE] @ self.weights[AVALANCHE] * self.noise
+        return self.weights[AVALANCHE] @ self.jacobian.parts[0][AVALANCHE] * self.noise
 
     @property
     def cost(self) -> float:
@@ -114,32 +115,32 @@ class ThermalFit:
     @property
     def strain(self) -> float:
         """The most that any of the transistor's priors is bent, in its standard deviations."""
-        return float(np.abs(self.misfit[self._sources == SOURCES.index("model")]).max())
+        strains = self.misfit[-len(self.priors) :]
+        return float(np.abs(strains[self._sources == SOURCES.index("model")]).max())
 
     def errors(self, gradients: Floats) -> list[dict[str, float]]:
         """The standard deviations of functions of the parameters, each by its source."""
         moved = solve_normal(self.normal, gradients.T)
-        squares = np.vstack([self.rows @ moved, self.priors @ moved]) ** 2
-        parts = np.sqrt(squares.T @ np.eye(len(SOURCES))[self._sources])
-        return [dict(zip(SOURCES, own, strict=True)) for own in parts.tolist()]
+        squares = (self.priors @ moved).T ** 2 @ np.eye(len(SOURCES))[self._sources]
+        squares[:, SOURCES.index("noise")] = np.sum(moved * (self.jacobian.normal @ moved), axis=0)
+        return [dict(zip(SOURCES, own, strict=True)) for own in np.sqrt(abs(squares)).tolist()]
 
     def outliers(self, source: str) -> tuple[Floats, Floats]:
         """Tests each error of the "chuck" or of the "contacts" against the others.
 
         Returns how many standard deviations each is off, and its value if it alone were free.
         """
-        size = len(self.rows)
-        sources = self._sources[size:]
+        size, sources = len(self.misfit) - len(self.priors), self._sources
         eased = np.where(sources == SOURCES.index("model"), 1 / _BENEFIT_OF_DOUBT, 1.0)
         priors, misfit = self.priors * eased[:, None], self.misfit[:size]
         normal = self.normal - self.priors.T @ self.priors + priors.T @ priors
         if source == "chuck":
             hot = self.heating >= max(_COOL, float(np.median(self.heating)))
-            left_out = self.rows[hot]
+            left_out = self.jacobian.rows(hot)
             normal, misfit = normal - left_out.T @ left_out, misfit * ~hot
         own = np.flatnonzero(sources == SOURCES.index(source))
         covariance = solve_normal(normal, np.eye(len(normal))[:, own])
-        pull = misfit @ self.rows + (self.misfit[size:] * eased) @ priors
+        pull = self.jacobian.pull(misfit) + (self.misfit[size:] * eased) @ priors
         errors, precision = self.weights[own] - pull @ covariance, priors[own, own]
         # The share of each that the data decide, and not its prior.
         told = np.maximum(1 - precision**2 * np.diag(covariance[own]), 1e-6)
@@ -147,9 +148,9 @@ class ThermalFit:
 
     @cached_property
     def _sources(self) -> Ints:
-        """Of each row, as a place in `SOURCES`."""
-        places = [SOURCES.index(name) for name in ("noise", "model", "chuck", "contacts", "model")]
-        counts = len(self.rows), len(self._at.widths), *self._at.problem.counts, len(self.unknowns)
+        """Of each prior, as a place in `SOURCES`."""
+        places = [SOURCES.index(name) for name in ("model", "chuck", "contacts", "model")]
+        counts = len(self._at.widths), *self._at.problem.counts, len(self.unknowns)
         return np.repeat(places, counts)
 
 
@@ -198,13 +199,8 @@ class _Problem:
         self.noise, self.top = noise, float(points.power.max())
         self.readings, self.log_chuck = points.vbe / noise, np.log(points.chuck / T0)
         self._share, self._terms = points.power / self.top, Terms(points)
-        self._set_station(self._terms.rough_slope)
-
-    def _set_station(self, slope: Floats) -> None:
-        chuck, contacts = self._terms.of_station(slope)
-        self.counts = len(chuck), len(contacts)
-        self.station = np.vstack([chuck, contacts]) / self.noise
-        self.station_normal = self.station @ self.station.T
+        self.counts = self._terms.station_counts
+        self.station = Jacobian.of(self._terms.of_station(self._terms.rough_slope, noise))
 
     def with_slope_of(self, unknowns: Floats, weights: Floats) -> "_Problem":
         """Here an error of the chuck moves VBE as the model with these parameters says."""
@@ -214,8 +210,8 @@ class _Problem:
             weights @ np.array([term.column for term in self._terms.at(rise + more, linear, onset)])
             for more in (0.0, warmer)
         )
-        problem = copy(self)
-        problem._set_station((there - here) / (_NUDGE * np.exp(self.log_chuck) * T0))
+        problem, slope = copy(self), (there - here) / (_NUDGE * np.exp(self.log_chuck) * T0)
+        problem.station = Jacobian.of(self._terms.of_station(slope, self.noise))
         return problem
 
     def heating(self, unknowns: Floats) -> tuple[Floats, Floats]:
@@ -243,12 +239,12 @@ class _Try:
     def __init__(self, problem: _Problem, unknowns: Floats) -> None:
         self.problem, self.unknowns = problem, np.clip(unknowns, *_BOUNDS)
         columns, self.widths, centres = problem.terms(self.unknowns)
-        self._design = np.vstack([columns / problem.noise, problem.station])
-        self._centres = np.concatenate([centres, np.zeros(len(problem.station))])
-        self._normal = _extended(problem.station_normal, self._design, first=len(columns))
-        self._target = self._design @ problem.readings
+        columns /= problem.noise
+        self._design = Jacobian.of(columns).followed_by(problem.station)
+        self._centres = np.concatenate([centres, np.zeros(sum(problem.counts))])
+        self._target = self._design.pull(problem.readings)
         self._solutions: dict[Allowance, _Solved] = {}
-        self._tangent: tuple[Floats, Floats] | None = None
+        self._tangent: Jacobian | None = None
 
     def with_its_own_slope(self, allowance: Allowance) -> "_Try":
         """The rough dVBE/dT can be a quarter off, and the chuck's share of the errors with it."""
@@ -263,9 +259,9 @@ class _Try:
             precision, centres = 1 / widths, self._centres.copy()
             precision[allowance.without], centres[allowance.without] = 1 / _PINNED, 0.0
             weights = solve_normal(
-                self._normal + np.diag(precision**2), self._target + centres * precision**2
+                self._design.normal + np.diag(precision**2), self._target + centres * precision**2
             )
-            off = weights @ self._design - self.problem.readings
+            off = self._design.times(weights) - self.problem.readings
             misfit = np.concatenate([off, (weights - centres) * precision, _strains(self.unknowns)])
             self._solutions[allowance] = _Solved(weights, precision, misfit, float(misfit @ misfit))
         return self._solutions[allowance]
@@ -273,44 +269,33 @@ class _Try:
     def linear_fit(self, allowance: Allowance, *, moving: bool = True) -> ThermalFit:
         """Where one Gauss-Newton step leads, or else the fit right here."""
         weights, precision, misfit, _ = self.solved(allowance)
-        rows, normal = self._linearized(weights)
-        count = len(weights)
+        jacobian, count = self._linearized(weights), len(weights)
         priors = np.diag(np.concatenate([precision, np.zeros(len(self.unknowns))]))
         nudged = np.array([_strains(self.unknowns + nudge) for nudge in _NUDGE * np.eye(4)])
         priors[count:, count:] = (nudged - _strains(self.unknowns)).T / _NUDGE
         if allowance.without == AVALANCHE:
             priors[-1, -1] = 1 / _PINNED  # The onset must not stand in for the pinned weights.
-        normal = normal + priors.T @ priors
+        normal = jacobian.normal + priors.T @ priors
         step: Floats = np.zeros(len(normal))
         if moving:
-            step = -solve_normal(normal, misfit[: len(rows)] @ rows + misfit[len(rows) :] @ priors)
-            misfit = misfit + np.concatenate([rows @ step, priors @ step])
+            size = len(misfit) - len(priors)
+            step = -solve_normal(normal, jacobian.pull(misfit[:size]) + misfit[size:] @ priors)
+            misfit = misfit + np.concatenate([jacobian.times(step), priors @ step])
         unknowns, weights = self.unknowns + step[count:], weights + step[:count]
-        return ThermalFit(allowance, unknowns, weights, misfit, rows, priors, normal, self)
+        return ThermalFit(allowance, unknowns, weights, misfit, jacobian, priors, normal, self)
 
-    def _linearized(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The points' Jacobian and its normal matrix. Other priors hardly change them."""
+    def _linearized(self, weights: Floats) -> Jacobian:
+        """Other priors hardly change it."""
         if self._tangent is None:
             problem, own = self.problem, weights[: len(self.widths)]
-            here = own @ self._design[: len(own)]
+            here = own @ self._design.parts[0]
             rise, alpha, onset = (
                 (own @ problem.terms(self.unknowns + nudge)[0] / problem.noise - here) / _NUDGE
                 for nudge in _NUDGE * np.eye(4)[[0, 2, 3]]
             )
-            design = np.vstack([self._design, rise, rise * problem.log_chuck, alpha, onset])
-            self._tangent = design.T, _extended(self._normal, design, first=0)
+            unknowns = np.array([rise, rise * problem.log_chuck, alpha, onset])
+            self._tangent = self._design.followed_by(Jacobian.of(unknowns))
         return self._tangent
-
-
-def _extended(known: Floats, design: Floats, first: int) -> Floats:
-    """`design @ design.T`, of which the block that begins at `first` is known."""
-    block = slice(first, first + len(known))
-    new = np.r_[:first, block.stop : len(design)]
-    normal = np.empty((len(design), len(design)))
-    normal[block, block] = known
-    normal[new] = design[new] @ design.T
-    normal[:, new] = normal[new].T
-    return normal
 
 
 def solve_normal(normal: Floats, target: Floats) -> Floats:

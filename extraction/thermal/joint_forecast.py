@@ -48,7 +48,7 @@ class Forecast:
         # The copies' gain is made up from VBE, so the fit must not read anything from it.
         allowance = Allowance.with_free_contacts(accuracy)._replace(without=GAIN_LOST)
         fit = fit_thermometer(points, allowance, noise_of(measured) * copies**0.5)
-        rows, priors = fit.rows, fit.priors
+        rows, priors = fit.jacobian.rows(), fit.priors
         searched = np.arange(rows.shape[1]) >= rows.shape[1] - len(fit.unknowns)
         return cls(
             temperatures,

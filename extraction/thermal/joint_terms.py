@@ -38,6 +38,10 @@ class Terms:
         self._gain_lost = np.log(points.ic / points.ib / (points.ic / points.ib).max())
         self._below_top = points.vcb - points.vcb.max()
         self.rough_slope = _sensitivity(points)
+        self._step, self._touchdown = (
+            np.unique(n, return_inverse=True)[1] for n in (points.step, points.touchdown)
+        )
+        self.station_counts = int(self._step.max()) + 1, int(self._touchdown.max()) + 1
 
     def at(self, rise: Floats, linear_rise: Floats, onset: float) -> list[Term]:
         """The transistor's terms, where its junction is `rise` above the chuck.
@@ -91,14 +95,16 @@ class Terms:
             Term(self.rough_slope * linear_rise * usual * (points.chuck / T0 - 1), 0.8),
         ]
 
-    def of_station(self, slope: Floats) -> tuple[Floats, Floats]:
-        """As rows: the wafer's error in K at each temperature, and each emitter contact in ohms.
+    def of_station(self, slope: Floats, noise: float) -> Floats:
+        """As rows: the wafer's error in K at each temperature, then each emitter contact in ohms.
 
-        `slope` is dVBE/dT of the chuck, at each point.
+        `slope` is dVBE/dT of the chuck, at each point. The rows are over the noise.
         """
-        points = self._points
-        step, touchdown = (np.unique(n)[:, None] == n for n in (points.step, points.touchdown))
-        return step * slope, touchdown * (points.ic + points.ib)
+        points, every = self._points, np.arange(self._points.size)
+        rows = np.zeros((sum(self.station_counts), points.size))
+        rows[self._step, every] = slope / noise
+        rows[self.station_counts[0] + self._touchdown, every] = (points.ic + points.ib) / noise
+        return rows
 
     def _multiplied(self, onset: float) -> Floats:
         """The share of the base current that avalanche supplies, up to a factor."""

@@ -90,11 +90,11 @@ def _within_model(points: OutputCurves, fit: ThermalFit, least: _Least) -> Mask:
 
 def _narrowed(points: OutputCurves, fit: ThermalFit, least: _Least) -> Mask:
     """Cuts at whichever edge the misfit is, for as long as that pays. The fit is linearized."""
-    misfit = fit.residuals / fit.noise
+    misfit, rows = fit.residuals / fit.noise, fit.jacobian.rows()
 
     def cost(keep: Mask) -> float:
-        cut, kept = fit.rows[~keep], misfit * keep
-        pull = kept @ fit.rows
+        cut, kept = rows[~keep], misfit * keep
+        pull = kept @ rows
         explained = pull @ solve_normal(fit.normal - cut.T @ cut, pull)
         # A good point adds 1 to χ². One that is dropped is charged 2.
         return float(kept @ kept - explained + 2 * len(cut))

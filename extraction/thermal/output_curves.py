@@ -107,6 +107,12 @@ class OutputCurves:
         ordered, starts = self._by_curve(values)
         return np.maximum.reduceat(ordered, starts) - np.minimum.reduceat(ordered, starts)
 
+    def means(self, values: Floats) -> Floats:
+        """For each point, their mean on its curve."""
+        curve = np.unique(self.curve, return_inverse=True)[1]
+        means: Floats = (np.bincount(curve, values) / np.bincount(curve))[curve]
+        return means
+
     def variances(self, values: Floats) -> Floats:
         """Their variance on each curve."""
         ordered, starts = self._by_curve(values)

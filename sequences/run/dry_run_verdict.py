@@ -10,7 +10,6 @@ from hbtlab.core import units
 from hbtlab.data.record import Drive, Record, Site, Status
 from hbtlab.data.run.entries import Refused
 from hbtlab.extraction.estimate import Estimate
-from hbtlab.sequences.planning.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,8 @@ class Verdict:
         }
 
 
-def overheating(peak_tj: float, plan: Plan) -> list[str]:
+def overheating(peak_tj: float, limit: float) -> list[str]:
     """By the simulated junction itself, where a real run has only its estimates."""
-    limit = max(structure.limits["tj"] for structure in plan.structures)
     if peak_tj <= limit:
         return []
     return [

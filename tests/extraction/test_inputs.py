@@ -7,7 +7,7 @@ from hbtlab.data.record import Drive, Record, Site, Trace
 from hbtlab.extraction import method as registry
 from hbtlab.extraction.engine.extraction import Extraction
 from hbtlab.extraction.estimate import Estimate, NotApplicable, around
-from hbtlab.extraction.inputs import Input, carried, resting_on
+from hbtlab.extraction.inputs import Input, carried, nearly_same, resting_on
 from hbtlab.extraction.method import Given, method
 
 
@@ -64,6 +64,26 @@ def test_a_borrower_runs_again_when_and_only_when_its_input_changes(calls):
     assert seen == [[], [8], [8], [6]]
     assert len(calls) == 3
     assert live.findings().results == found(records) == found([*records[1:], records[0]])
+
+
+def test_with_slack_small_moves_wait_until_they_add_up_or_exact_findings_are_asked_for(calls):
+    live = Extraction(methods=["borrower"])
+    live.add(sweep("sum", 10))
+    seen = []
+    for re in (1.0, 1.006, 1.012, 1.018):  # Its error is 0.1.
+        live.add(sweep("re", re))
+        seen += [estimate.value for estimate in live.findings(slack=0.1).results]
+    assert seen == pytest.approx([8, 8, 7.976, 7.976])
+    assert len(calls) == 2
+    assert live.findings().results == found([sweep("sum", 10), sweep("re", 1.018)])
+
+
+@pytest.mark.parametrize(
+    "new",
+    [{}, {"re": Input(1, 0.2, "a")}, {"re": Input(1, 0.1, "b")}, {"re": Input(1, 0.1, "a", "Hm.")}],
+)
+def test_slack_hides_no_lost_input_no_wider_error_and_no_other_source(new):
+    assert not nearly_same({"re": Input(1, 0.1, "a")}, new, 0.1)
 
 
 def test_the_error_is_carried_and_the_source_is_named(calls):

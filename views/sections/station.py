@@ -1,14 +1,17 @@
 """What a check or a rehearsal says about the station."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from hbtlab.core import units
 from hbtlab.core.physics import ZERO_CELSIUS
 from hbtlab.extraction.plots.layout import typeset
-from hbtlab.sequences.gummel import Gummel
 from hbtlab.sequences.run.dry_run_verdict import Verdict
-from hbtlab.sequences.run.station_check import Checkup
 from hbtlab.views.blocks import Block, Bullets, Section, Table, Tone
+
+if TYPE_CHECKING:  # These load the drivers, which a command on files has no use for.
+    from hbtlab.sequences.gummel import Gummel
+    from hbtlab.sequences.run.station_check import Checkup
 
 
 def rehearsal(verdict: Verdict | None, most_hits: int = 30) -> Section:
@@ -42,13 +45,13 @@ def _rehearsed(verdict: Verdict, most_hits: int) -> Iterator[tuple[str, str]]:
         yield "limit", f"and {more} more, which --json lists"
 
 
-def checkups(found: Sequence[Checkup]) -> list[Block]:
+def checkups(found: Sequence["Checkup"]) -> list[Block]:
     troubled = [checkup.name for checkup in found if checkup.problems]
     answer = f"Not ready: {', '.join(troubled)}." if troubled else "Ready. All outputs are off."
     return [*map(_checkup, found), Section("", [answer])]
 
 
-def _checkup(checkup: Checkup) -> Section:
+def _checkup(checkup: "Checkup") -> Section:
     rows = [("is", checkup.identity)] if checkup.identity else []
     rows += [("", fact) for fact in checkup.facts]
     rows += [("PROBLEM", problem) for problem in checkup.problems]
@@ -57,7 +60,7 @@ def _checkup(checkup: Checkup) -> Section:
     return Section(title, [Table((), rows, tones) if rows else "It answers."])
 
 
-def first_contact(gummel: Gummel) -> str:
+def first_contact(gummel: "Gummel") -> str:
     return (
         f"There is a transistor: current gain {gummel.gain:.0f}, "
         f"IC = {units.show(gummel.ic[-1], 'A', 3)} at VBE = {units.show(gummel.vbe[-1], 'V', 3)}."

@@ -223,6 +223,11 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_extraction_loads_no_driver():
+    code = "import sys, hbtlab.cli.output, hbtlab.api.extract; print('pyvisa' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
 def test_given_inputs_reach_the_methods(hbtlab):
     write("recipe.yaml", recipe([{"forced-beta": {"points": 5}}], ["27 C"]))
     hbtlab(*DRY)

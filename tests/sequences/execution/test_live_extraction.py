@@ -71,6 +71,23 @@ def test_a_slow_method_skips_to_the_newest_data_and_delays_no_other(gate):
     assert final == findings(curves())
 
 
+def test_a_borrower_passes_over_small_moves_during_the_run_but_not_at_its_end():
+    @extend.method("lender", takes=lambda r: True, gives={"x": ""}, per_temperature=False)
+    def lender(records, given):
+        return extend.Estimate("x", len(records), (len(records) - 500, len(records) + 500))
+
+    @extend.method("borrower", takes=lambda r: r.temperature < 310, gives={"y": ""}, borrows=("x",))
+    def borrower(records, given):
+        return extend.Estimate("y", given.inputs["x"].value if given.inputs else 0)
+
+    evaluation, _ = evaluating()
+    for record in curves():
+        evaluation.add(record)
+    assert counted(evaluation.findings(), "y") == 4
+    evaluation.close()
+    assert counted(evaluation.findings(), "y") == 12
+
+
 def test_a_method_that_computes_long_rests_until_the_run_is_over(monkeypatch):
     monkeypatch.setattr(method_threads, "_CREDIT", -1.0)  # Every call counts as a long one.
     monkeypatch.setattr(method_threads, "_REST", 1e9)
