@@ -17,7 +17,7 @@ from hbtlab.core.spread import Spread, in_turn
 from hbtlab.data.importing.sources import Source
 from hbtlab.data.record import Record, Target
 from hbtlab.data.simulated import any_simulated
-from hbtlab.extraction.engine.extraction import Extraction
+from hbtlab.extraction.engine.extraction import LIVE_SLACK, Extraction
 from hbtlab.extraction.estimate import Findings
 from hbtlab.extraction.hicum.input.pins import Pins
 from hbtlab.extraction.inputs import Input
@@ -98,7 +98,7 @@ def replay(
             extraction.add(record)
             if listener:
                 listener(_progress(source, record))
-                listener(Measured(record, _joined([before, extraction.findings()])))
+                listener(Measured(record, _joined([before, extraction.findings(slack=LIVE_SLACK)])))
                 time.sleep(pause)
         done.append(_findings(extraction, source))
     return _result(sources, done, warnings)

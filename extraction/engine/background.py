@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from hbtlab.data.record import Record
 from hbtlab.extraction.engine.batch import Batch
-from hbtlab.extraction.engine.extraction import Extraction
+from hbtlab.extraction.engine.extraction import LIVE_SLACK, Extraction
 from hbtlab.extraction.engine.method_threads import Lanes
 from hbtlab.extraction.estimate import Estimate, Findings, Skipped
 
@@ -21,9 +21,6 @@ _POLL = 0.05  # s. On Windows, Ctrl-C does not end an endless wait.
 # After each exchange with an instrument, the run waits this long for a method that computes to
 # let go of the interpreter. Python's own 5 ms would be several times the run's time per point.
 _SWITCH_INTERVAL = 5e-5
-# Of a borrowed value's error. A choice: every sweep moves Rth0 a little, and a smaller move is not
-# worth running its borrowers again at every temperature. The run's last findings have no slack.
-_SLACK = 0.1
 
 
 @dataclass(frozen=True)
@@ -118,7 +115,7 @@ class Background:
     def _extract(self) -> None:
         self.guarding = AsOf(self._taken, self._extraction.guarding())
         self._news.put(None)
-        slack = 0.0 if self._stopped else _SLACK
+        slack = 0.0 if self._stopped else LIVE_SLACK
         self._findings = self._extraction.findings(self._lanes.call, slack)
         if self._newest:
             self._changed(self._newest, self._findings)

@@ -19,6 +19,9 @@ from hbtlab.extraction.wafer.maps import DEAD
 from hbtlab.extraction.windows import Window, windowed
 
 _MOST_CURRENT = 1.5  # A: more than a probe needle carries.
+# Of a borrowed value's error. A choice: every sweep moves Rth0 a little, and a smaller move is not
+# worth running its borrowers again at every temperature. The run's last findings have no slack.
+LIVE_SLACK = 0.1
 
 
 class Extraction:
