@@ -57,7 +57,9 @@ def cold_readings(record: Record) -> dict[str, ColdReading]:
     frequency = np.unique(np.asarray(record.frequency))
     y11, y12, y21, y22 = elements(admittance(record)[:, frequency > 0])
     frequency = frequency[frequency > 0]
-    passive = np.median(np.abs((y21 - y12) / y11), axis=1) < _MOST_TRANSCONDUCTANCE
+    # The parts keep their signs, or the noise on a transistor of a few fF would pass for gain.
+    gain = (y21 - y12) / y11
+    passive = np.hypot(*np.median([gain.real, gain.imag], axis=2)) < _MOST_TRANSCONDUCTANCE
     if not (cold := is_off(record) & passive).any():
         return {}
     omega = 2 * np.pi * frequency

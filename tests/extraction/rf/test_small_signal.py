@@ -8,6 +8,7 @@ import pytest
 import hbtlab
 from hbtlab.data.geometry import Diode, shape_notes
 from hbtlab.data.record import Drive, Record, Trace
+from hbtlab.extraction.rf.capacitances import capacitances
 from hbtlab.extraction.rf.flat_band import flat_band
 from hbtlab.extraction.rf.two_port import s_of
 from support.devices.small_signal import CURRENTS, FREQUENCY, Hbt, dummies, hot, in_pads
@@ -231,6 +232,16 @@ def test_cold_sweeps_give_the_capacitances_at_zero_bias():
     assert values(found) == pytest.approx({"cbe0": 25e-15, "cbc0": 1e-14, "ccs0": 6e-15}, 0.01, 0)
     (cbc,) = found["cbc0"].plots[0].series
     assert (cbc.x[0], cbc.y[0] * 1e15) == pytest.approx((-1.0, 8.0), rel=0.01)
+
+
+def test_noise_on_a_cold_transistor_of_a_few_femtofarads_does_not_pass_for_gain():
+    frequency, rng = np.geomspace(0.5e9, 20e9, 37), np.random.default_rng(1)
+    farads = np.array([[3e-15, -1e-15], [-1e-15, 2e-15]])
+    s = s_of(2j * np.pi * frequency[:, None, None] * farads * np.ones((12, 1, 1, 1)))
+    s += 5e-4 * (rng.standard_normal(s.shape) + 1j * rng.standard_normal(s.shape))
+    off = {"base": Trace(Drive.VOLTAGE, np.linspace(-1, 0, 12))}
+    cbe = capacitances(Record(off, frequency=frequency, s=s, deembedded=True))["cbe"]
+    assert 1e15 * np.median(cbe) == pytest.approx(2.0, rel=0.03)
 
 
 def test_a_diode_has_only_its_own_junction():
