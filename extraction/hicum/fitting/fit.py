@@ -44,9 +44,10 @@ class _Axes:
         self._centre = self._scaled(np.clip([p.value for p in first.values()], *ends))
         self.width = np.array([r.width * (values[r.per] if r.per else 1.0) for r in rules])
         for n, known in enumerate(first.values()):
-            if known.interval:  # Another method's result may move by its own uncertainty only.
+            if known.interval:  # Another method's result stays within its interval.
                 share = (known.interval[1] - known.interval[0]) / 2 * 1.5 / _REACH
                 self.width[n] = min(self.width[n], share / (rules[n].linear or known.value))
+                ends[:, n] = np.clip(known.interval, *ends[:, n])
         self.width = np.maximum(self.width, 1e-30)
         self.low, self.high = (np.clip(self.place(end), -_REACH, _REACH) for end in ends)
 

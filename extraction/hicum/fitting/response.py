@@ -18,6 +18,7 @@ from hbtlab.models.hicum_parameters import MAX_JUNCTION, at_temperature
 Values: TypeAlias = Mapping[str, float]  # Every parameter of the model, with tnom in kelvin.
 # A choice, for speed: a point far from its measured state takes long to solve.
 _MOST_SEARCHED = 100
+_RUNAWAY = 100.0  # K beyond twice the heating of the measured power. A choice.
 
 
 def model_of(values: Values) -> Hicum:
@@ -100,9 +101,12 @@ def at_solution(values: Values, points: Points, solution: Solution, state: Float
 
 
 def solved(values: Values, points: Points) -> Points:
-    model, bias = model_of(values), points.bias()
-    solution, state = dc.solve(model, bias, inside(values, points)[0])
+    """A point at which the card runs away has no solution, even if a far hotter one exists."""
+    model, bias, measured = model_of(values), points.bias(), inside(values, points)[0]
+    solution, state = dc.solve(model, bias, measured)
     if (left := np.flatnonzero(~solution.converged & (points.ic > 0))[:_MOST_SEARCHED]).size:
         found, state[:, left] = dc.solve(model, bias.take(left))
         solution.put(left, found)
+    runaway = points.forward & (state[dc.RISE] > 2 * measured[dc.RISE] + _RUNAWAY)
+    state[:, runaway] = solution.voltage[:, runaway] = solution.current[:, runaway] = np.nan
     return at_solution(values, points, solution, state)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Set
+from dataclasses import replace
 
 from hbtlab.core import units
 from hbtlab.core.physics import T0
@@ -34,10 +35,10 @@ def borrowed(
     for estimate in sorted(estimates, key=lambda e: e.half_width):
         if estimate.recommended and estimate.interval and _near(estimate, data):
             best.setdefault(estimate.quantity, estimate)
-    found = {
-        name: _parameter(best[quantity], best[quantity].value, best[quantity].half_width)
+    found = {  # With the method's own interval, which may reach much further to one side.
+        name: replace(_parameter(own, own.value, own.half_width), interval=own.interval)
         for name, quantity in _QUANTITIES.items()
-        if quantity in best
+        if (own := best.get(quantity))
     }
     if "rth0" in best:
         found |= _thermal(best, data)

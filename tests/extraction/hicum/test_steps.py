@@ -10,6 +10,8 @@ from hbtlab.data.record import Drive, Metered, Record, Trace
 from hbtlab.extraction.engine.extraction import Extraction
 from hbtlab.extraction.estimate import Estimate
 from hbtlab.extraction.hicum.cards import Request, Transistor, Transistors, card_of
+from hbtlab.extraction.hicum.check import check
+from hbtlab.extraction.hicum.fitting.fit import fit
 from hbtlab.extraction.hicum.fitting.response import model_of
 from hbtlab.extraction.hicum.flow import extract_card
 from hbtlab.extraction.hicum.input.borrowed import borrowed, passed_over
@@ -106,7 +108,31 @@ def test_only_recommended_results_are_borrowed_and_never_the_apparent_ones():
     assert list(known) == ["rcx"]
     rcx = extract_card(data, known).parameters["rcx"]
     assert (rcx.step, rcx.data) == ("collector-resistance", "the method park-power")
-    assert 2.7 <= rcx.value <= 3.3
+    assert 2.8 <= rcx.value <= 3.2
+
+
+@pytest.mark.parametrize(("wanted", "end"), [(1.0, 2.9), (9.0, 4.0)])
+def test_a_borrowed_result_keeps_its_lopsided_interval_and_stays_within_it(wanted, end):
+    rcx = Estimate("rcx", 3.0, (2.9, 4.0), "open-emitter", recommended=True)
+    known = borrowed([rcx], Measurements.of([gummel()]))
+    assert known["rcx"].interval == (2.9, 4.0)
+    fitted = fit(lambda values: np.full(99, values["rcx"] - wanted) * 1e3, {"rcx": 3.0}, known)
+    assert fitted.values["rcx"] == pytest.approx(end, rel=0.02)
+    assert 2.9 <= fitted.values["rcx"] <= 4.0
+
+
+@pytest.mark.parametrize("times", [1.2, 1.5, 2.0])
+def test_a_point_at_which_a_card_runs_away_counts_as_one_without_a_solution(times):
+    values = DEFAULTS | values_of("sige-hs") | {"tnom": 300.0, "re": 1.0, "favl": 0.0}
+    vbe = np.arange(0.6, 0.9, 0.005)
+    true = dc.solve(model_of(values), Bias.of(300, vb=vbe, vc=2.5))[0]
+    vbe, (ib, ic) = vbe[true.junction < 350], true.current[:2, true.junction < 350]
+    base = Trace(Drive.VOLTAGE, vbe, None, ib)
+    collector = Trace(Drive.VOLTAGE, 0 * vbe + 2.5, None, ic)
+    data = Measurements.of([Record({"base": base, "collector": collector}, 300.0)])
+    found = check(data, values | {"rth": times * values["rth"]})
+    assert "where it runs away" in found.warnings[-1]
+    assert max(error.rms for error in found.errors) <= 1.0  # At 900 K, IB would be 1000 times.
 
 
 def test_what_a_borrowed_result_warns_of_reaches_the_card_its_json_and_its_report():
