@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hbtlab.data.geometry import Emitter
@@ -107,26 +107,20 @@ class Estimate:
         """Whether a transistor can have this value. No view shows one that it cannot."""
         return self.value >= 0 or self.quantity not in _POSITIVE
 
-    def changed(self, **fields: object) -> "Estimate":
-        """As `dataclasses.replace`, but several times as fast: each sweep has all judged anew."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), **fields)
-        return other
-
     def within(self, budget: ErrorBudget) -> "Estimate":
         """With this budget, and the interval that it adds up to."""
-        return self.changed(interval=around(self.value, budget.half_width), budget=budget)
+        return replace(self, interval=around(self.value, budget.half_width), budget=budget)
 
     def noting(self, *warnings: str) -> "Estimate":
         every = tuple(dict.fromkeys((*self.warnings, *warnings)))
-        return self.changed(warnings=every)
+        return self if every == self.warnings else replace(self, warnings=every)
 
     def showing(self, *plots: Plot) -> "Estimate":
-        return self.changed(plots=(*self.plots, *plots))
+        return replace(self, plots=(*self.plots, *plots))
 
     def doubting(self, *causes: str) -> "Estimate":
         """With any cause, the estimate can no longer be recommended."""
-        return self.noting(*causes).changed(trusted=self.trusted and not causes)
+        return replace(self.noting(*causes), trusted=False) if causes else self
 
     def as_dict(self) -> dict[str, Any]:
         return {

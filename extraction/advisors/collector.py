@@ -101,7 +101,7 @@ def _judge(rivals: list[Estimate]) -> tuple[list[Estimate], str]:
     higher = [e for e in sound if e.method in _ORDER and _overrules(e, best)]
     if higher and best.method != "test-structure":
         best, reason = higher[0], _HIGHER.format(best.method)
-    chosen = best.changed(recommended=True)
+    chosen = replace(best, recommended=True)
     chosen = chosen.noting(*(disagreement(e) for e in sound if not _meet(best, e)))
     if best.method == "hf":
         chosen = chosen.noting(_ONLY_HF)
@@ -111,7 +111,7 @@ def _judge(rivals: list[Estimate]) -> tuple[list[Estimate], str]:
 def _without_choice(best: Estimate, rivals: list[Estimate]) -> Estimate:
     outdated = {disagreement(e) for e in rivals if e.trusted and e is not best}
     warnings = tuple(warning for warning in best.warnings if warning not in outdated)
-    return best.changed(recommended=False, warnings=warnings)
+    return replace(best, recommended=False, warnings=warnings)
 
 
 def _overrules(rival: Estimate, best: Estimate) -> bool:

@@ -26,7 +26,7 @@ def advise(findings: Findings) -> Findings:
         site_of(e): e.method for e in findings.results if e.quantity == "rth0" and e.recommended
     }
     results = [
-        e.changed(recommended=e.trusted and e.method == winners.get(site_of(e)))
+        replace(e, recommended=e.trusted and e.method == winners.get(site_of(e)))
         if e.quantity in _LAW
         else e
         for e in findings.results
@@ -52,11 +52,12 @@ def _without_stopgaps(results: list[Estimate]) -> list[Estimate]:
 
     On a wafer its Rth stays beside an Rth0, or the die that calibrates would be a hole in the map.
     """
-    rivals = (e for e in results if e.quantity in ("rth0", "rth", "re") and e.method != "band-gap")
+    contested = {"rth0", *(e.quantity for e in results if e.method == "band-gap")}
+    rivals = (e for e in results if e.quantity in contested and e.method != "band-gap")
     others = {(e.quantity, site_of(e)) for e in rivals if e.recommended}
     others |= {("rth", site) for quantity, site in others if quantity == "rth0" and not site.die}
     return [
-        e.changed(recommended=False)
+        replace(e, recommended=False)
         if e.method == "band-gap" and (e.quantity, site_of(e)) in others
         else e
         for e in results

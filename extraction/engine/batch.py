@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -85,11 +86,10 @@ class Call:
 
     def make(self) -> None:
         batch, method = self.batch, self.batch.method
-        removed = [r.notes["removed"]["text"] for r in self.records if "removed" in r.notes]
         try:
             with np.errstate(all="ignore"):
                 estimates = [
-                    self._labelled(estimate, removed)
+                    self._labelled(estimate)
                     for estimate in method.function(list(self.records), self.given)
                     if all(map(math.isfinite, (estimate.value, *(estimate.interval or ()))))
                 ]
@@ -102,12 +102,16 @@ class Call:
             nothing = Skipped(method.name, "the data fix no value", batch.conditions)
             batch.answer = estimates or nothing
 
-    def _labelled(self, estimate: Estimate, removed: list[str]) -> Estimate:
+    @cached_property
+    def _removed(self) -> list[str]:
+        return [r.notes["removed"]["text"] for r in self.records if "removed" in r.notes]
+
+    def _labelled(self, estimate: Estimate) -> Estimate:
         labelled = replace(
             estimate,
             method=self.batch.method.name,
             conditions={**estimate.conditions, **self.batch.conditions},
-            basis="; ".join(filter(None, dict.fromkeys([estimate.basis, *removed]))),
+            basis="; ".join(filter(None, dict.fromkeys([estimate.basis, *self._removed]))),
         )
         if labelled.trusted and not labelled.possible:
             labelled = labelled.doubting("No transistor has a negative value of this.")

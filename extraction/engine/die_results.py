@@ -143,8 +143,7 @@ class DieResults:
         if batch not in self._lenders:
             self._lenders[batch] = list(_lending(self.batches, batch))
         for lender, lent in self._lenders[batch]:
-            answer = answers.get(lender) or self._current(lender, answers, caller)
-            if isinstance(answer, list):
+            if isinstance(answer := self._current(lender, answers, caller), list):
                 for estimate in answer:
                     if estimate.quantity in lent and estimate.trusted and estimate.interval:
                         offers[estimate.quantity].append((lender.method.rank, estimate))

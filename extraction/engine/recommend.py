@@ -48,7 +48,7 @@ def recommend(estimates: Iterable[Estimate], ranks: Mapping[str, int]) -> list[E
         for other in others:
             if other.trusted and _disagree(best, other):
                 best = best.noting(disagreement(other))
-        results += [best.changed(recommended=best.trusted), *others]
+        results += [replace(best, recommended=best.trusted), *others]
     return results
 
 

@@ -49,7 +49,7 @@ def allowing(
     assert estimate.interval
     value, (low, high) = estimate.value, estimate.interval
     ends = value - math.hypot(value - low, too_high), value + math.hypot(high - value, too_low)
-    wider = estimate.changed(interval=ends)
+    wider = replace(estimate, interval=ends)
     if estimate.budget is None:
         return wider
     parts = estimate.budget.parts
@@ -58,7 +58,7 @@ def allowing(
     others = max(part for name, part in parts.items() if name != source)
     is_largest = grown[source] > others and (gain > parts[source] or parts[source] <= others)
     step = step if is_largest else estimate.budget.step
-    return wider.changed(budget=ErrorBudget(**grown, step=step))
+    return replace(wider, budget=ErrorBudget(**grown, step=step))
 
 
 def biased(estimate: Estimate, bias: str) -> Estimate:

@@ -144,7 +144,8 @@ def choose_dummies(record: Record, dummies: Sequence[Record]) -> tuple[str, list
     if scheme == "open" and (offered[Target.SHORT1] or offered[Target.SHORT2]):
         missing = " and no ".join(target for target in DUMMY_SETS["lee"] if not offered[target])
         raise NoDummy(f"no {missing} dummy was found; short1 grounds port 1, and short2 port 2")
-    return scheme, [_nearest(record, offered[t]) for t in DUMMY_SETS[scheme]]
+    frequency = _rising(record)[0]
+    return scheme, [_nearest(record, frequency, offered[t]) for t in DUMMY_SETS[scheme]]
 
 
 def _distance(record: Record, dummy: Record) -> tuple[int, ...]:
@@ -159,8 +160,8 @@ def _distance(record: Record, dummy: Record) -> tuple[int, ...]:
 _measures_like = per_record(passive_standard)  # Each sweep asks it of every dummy.
 
 
-def _nearest(record: Record, offered: Sequence[Record]) -> Record:
-    target, frequency = offered[0].target, _rising(record)[0]
+def _nearest(record: Record, frequency: Floats, offered: Sequence[Record]) -> Record:
+    target = offered[0].target
 
     def distance(dummy: Record) -> tuple[object, ...]:
         """A run also keeps the touchdowns that missed their dummy."""
@@ -170,7 +171,7 @@ def _nearest(record: Record, offered: Sequence[Record]) -> Record:
     for _, as_near in groupby(sorted(offered, key=distance), key=distance):
         if fitting := [dummy for dummy in as_near if _rows(dummy, frequency) is not None]:
             best, *others = fitting
-            for other in (d for d in others if not np.array_equal(_s(d), _s(best))):
+            if other := next((d for d in others if not np.array_equal(_s(d), _s(best))), None):
                 raise NoDummy(f"both {best.label} and {other.label} could be the {target} dummy")
             return best
     raise NoDummy(
